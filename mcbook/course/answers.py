@@ -1,20 +1,32 @@
 """A student's function as a check sees it, wherever the function runs."""
 
-import copy
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from mcbook._arguments import Array
-from mcbook.course.calls import call
+from mcbook.course.calls import Request, call_each
 from mcbook.course.errors import Mistake
 
-TIME_LIMIT = 60.0  # seconds for all the calls of one problem
-# No check asks much of a single call, so an endless loop is stopped sooner.
-SHARE_FOR_ONE_CALL = 1 / 4
+
+class Seconds(NamedTuple):
+    """Time limits. The first is for slow loops, the second for endless ones."""
+
+    problem: float = 300.0
+    call: float = 20.0
+
+    def exceeded(self) -> Mistake:
+        return Mistake(
+            f"It ran out of time: the check allows {self.problem:g} s in all, "
+            f"and {self.call:g} s for one call. Look for a loop that never "
+            "ends, or a plot or an experiment inside the function or in code "
+            "that it relies on. Call SciPy once on a whole array, and not for "
+            "each point."
+        )
 
 
 class Result(NamedTuple):
@@ -25,28 +37,14 @@ class Result(NamedTuple):
 class Answer(ABC):
     """Call it like the student's function; any failure raises `Mistake`."""
 
-    def __init__(self, time_limit: float) -> None:
-        self.time_limit = time_limit
-        self._deadline = time.monotonic() + time_limit
-        self._inspected = False
+    def __init__(self, limits: Seconds) -> None:
+        self.limits = limits
+        self.from_scratch = True  # whether calling mcbook is a mistake
+        self._deadline = time.monotonic() + limits.problem
 
     def __call__(self, *arguments: Any) -> Result:
-        started = time.monotonic()
-        allowed = min(
-            self._deadline - started, SHARE_FOR_ONE_CALL * self.time_limit
-        )
-        reply = self._call(arguments, not self._inspected, allowed)
-        self._inspected = True
-        if time.monotonic() - started > allowed:
-            raise self._too_slow()
-        if "mistake" in reply:
-            raise Mistake(str(reply["mistake"]))
-        try:
-            count = reply["evaluations"]
-            value = np.array(reply["value"], dtype=float)
-            return Result(value, None if count is None else int(count))
-        except (KeyError, TypeError, ValueError, OverflowError):
-            raise Mistake("Its result could not be read.") from None
+        (result,) = self._results(arguments, [None], inspect=True)
+        return result
 
     def number(self, *arguments: Any) -> float:
         """The result of a call that must give exactly one number."""
@@ -55,31 +53,64 @@ class Answer(ABC):
             raise Mistake(f"It must return one number, not {value.size}.")
         return float(value.item())
 
-    @abstractmethod
-    def _call(
-        self, arguments: Sequence[Any], inspect: bool, seconds: float
-    ) -> dict[str, Any]:
-        """What `calls.call` gives; it may give up after `seconds`."""
+    def repeat(
+        self,
+        arguments: Sequence[Any],
+        seeds: Iterable[int],
+        *,
+        inspect: bool = True,
+    ) -> Iterator[Result]:
+        """``function(*arguments, default_rng(seed))`` for each seed.
 
-    def _too_slow(self) -> Mistake:
-        return Mistake(
-            f"It ran out of time: the check allows {self.time_limit:g} s in "
-            f"all, and {SHARE_FOR_ONE_CALL * self.time_limit:g} s for one "
-            "call. Look for a loop that never ends, or a plot or an "
-            "experiment inside the function or in code that it relies on. "
-            "Call SciPy once on a whole array, and not for each point."
-        )
+        Looking for calls to mcbook slows the first call several times over,
+        so turn `inspect` off for long ones.
+        """
+        return self._results(arguments, [int(s) for s in seeds], inspect)
+
+    def _results(
+        self,
+        arguments: Sequence[Any],
+        seeds: Sequence[int | None],
+        inspect: bool,
+    ) -> Iterator[Result]:
+        pickled = cloudpickle.dumps(tuple(arguments))
+        request = Request(pickled, seeds, inspect and self.from_scratch)
+        replies = self._replies(request)
+        for _ in seeds:
+            due = time.monotonic() + self._allowed()
+            reply = next(replies)
+            if time.monotonic() > due:
+                raise self.limits.exceeded()
+            yield _read(reply)
+
+    def _allowed(self) -> float:
+        return min(self._deadline - time.monotonic(), self.limits.call)
+
+    @abstractmethod
+    def _replies(self, request: Request) -> Iterator[Any]:
+        """What `call_each` gives. It may give up on a call that is too slow."""
 
 
 class LocalAnswer(Answer):
     """A function in this process, where its author can interrupt it."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(TIME_LIMIT)
+        super().__init__(Seconds())
         self._function = function
 
-    def _call(
-        self, arguments: Sequence[Any], inspect: bool, seconds: float
-    ) -> dict[str, Any]:
-        # Fresh copies, just as a grading process receives.
-        return call(self._function, copy.deepcopy(arguments), inspect)
+    def _replies(self, request: Request) -> Iterator[Any]:
+        return call_each(self._function, request)
+
+
+def _read(reply: Any) -> Result:
+    try:
+        if "mistake" in reply:
+            raise Mistake(str(reply["mistake"]))
+        count = reply["evaluations"]
+        value = np.array(reply["value"], dtype=float)
+        return Result(value, None if count is None else int(count))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise Mistake("Its result could not be read.") from None
+
+
+TIME_LIMIT = Seconds().problem

@@ -1,4 +1,4 @@
-"""Call a student's function once, and reduce the result to plain data.
+"""Call a student's function, and reduce its results to plain data.
 
 This runs wherever the student's code does: in their own notebook, or in a
 grading process.
@@ -6,72 +6,60 @@ grading process.
 
 import linecache
 import os
+import pickle
 import reprlib
-import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from sys import getprofile, setprofile  # before a student can replace them
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import default_rng
 
-from mcbook._arguments import Array, as_numbers
+from mcbook._arguments import as_numbers
 from mcbook.course.errors import Mistake
+from mcbook.course.integrands import Watched
 
 MOST_NUMBERS = 100_000
 LONGEST_MESSAGE = 500
+# The checks' own part in a call.
+PERMITTED = (__name__, Watched.__module__, Mistake.__module__)
 
 
-class Watched:
-    """An integrand on a box, which counts and vets the points it is given."""
+class Request(NamedTuple):
+    """One call for each seed, which unless None makes a last argument, rng."""
 
-    def __init__(
-        self, f: Callable[[Array], Array], lower: Any, upper: Any
-    ) -> None:
-        self.f, self.shape = f, np.shape(lower)
-        slack = 1e-9 * np.subtract(upper, lower)
-        self.least, self.most = lower - slack, upper + slack
-        self.evaluations = 0
-
-    def __call__(self, points: Any) -> Array:
-        points = np.asarray(points, dtype=float)
-        if self.shape and points.shape[-1:] != self.shape:
-            raise Mistake(
-                f"It gave f an array of shape {points.shape}, but f takes one "
-                f"point in each row: shape (n, {self.shape[0]})."
-            )
-        if not ((self.least <= points) & (points <= self.most)).all():
-            raise Mistake(
-                "It gave f a point outside the limits. To carry u from (0, 1) "
-                "into an interval, scale it by the length and then add the "
-                "lower limit."
-            )
-        self.evaluations += points.size // self.least.size
-        return self.f(points)
+    pickled_arguments: bytes  # so that each call gets copies of its own
+    seeds: Sequence[int | None]
+    inspect: bool  # whether to watch the first call, slowly, for use of mcbook
 
 
-def call(
-    function: Callable[..., Any], arguments: Sequence[Any], inspect: bool
-) -> dict[str, Any]:
-    """Either {"value", "evaluations"} or {"mistake"}, ready for JSON.
-
-    With `inspect`, which is slow, using mcbook's own routines is a mistake.
-    """
-    try:
-        with (
-            open(os.devnull, "w", encoding="utf-8") as nowhere,
-            redirect_stdout(nowhere),
-            _from_scratch() if inspect else nullcontext(),
-        ):
-            result = function(*arguments)
-        value = _plain(result)
-    except (Exception, SystemExit) as error:
-        return {
-            "mistake": describe(error, getattr(function, "__globals__", {}))
-        }
-    counts = [arg.evaluations for arg in arguments if isinstance(arg, Watched)]
-    return {"value": value, "evaluations": sum(counts) if counts else None}
+def call_each(
+    function: Callable[..., Any], request: Request
+) -> Iterator[dict[str, Any]]:
+    """Each {"value", "evaluations"}, or a last {"mistake"}, ready for JSON."""
+    with open(os.devnull, "w", encoding="utf-8") as nowhere:
+        for i, seed in enumerate(request.seeds):
+            arguments = pickle.loads(request.pickled_arguments)
+            if seed is not None:
+                arguments += (default_rng(seed),)
+            inspect = request.inspect and i == 0
+            try:
+                with (
+                    redirect_stdout(nowhere),
+                    _from_scratch() if inspect else nullcontext(),
+                ):
+                    result = function(*arguments)
+                value = _plain(result)
+            except (Exception, SystemExit) as error:
+                namespace = getattr(function, "__globals__", {})
+                yield {"mistake": describe(error, namespace)}
+                return
+            counts = [a.evaluations for a in arguments if type(a) is Watched]
+            evaluations = sum(counts) if counts else None
+            yield {"value": value, "evaluations": evaluations}
 
 
 def describe(error: BaseException, namespace: dict[str, Any]) -> str:
@@ -88,10 +76,20 @@ def describe(error: BaseException, namespace: dict[str, Any]) -> str:
         if frame.f_globals is namespace
     ]
     where = f" at `{lines[-1]}`" if lines and lines[-1] else ""
+    if isinstance(error, SystemExit):
+        return f"It raised SystemExit{where}, which stops Python."
     return f"It raised {type(error).__name__}{where}: {error}"[:LONGEST_MESSAGE]
 
 
 def _plain(result: Any) -> Any:
+    # The usual results take a short cut, as there are thousands of calls.
+    if isinstance(result, float):
+        return float(result)
+    if type(result) is tuple and len(result) == 2:
+        first, second = result
+        if isinstance(first, float) and isinstance(second, float):
+            return [float(first), float(second)]
+
     if result is None:
         raise Mistake("It returned None: is a return statement missing?")
     try:
@@ -114,20 +112,14 @@ def _from_scratch() -> Iterator[None]:
     def note(frame: FrameType, event: str, argument: Any) -> None:
         modules.add(str(frame.f_globals.get("__name__")))
 
-    previous = sys.getprofile()
-    sys.setprofile(note)
+    previous = getprofile()
+    setprofile(note)
     try:
         yield
     finally:
-        sys.setprofile(previous)
-        if any(_is_ours(module) for module in modules):
+        setprofile(previous)
+        if any(m.startswith("mcbook.") and m not in PERMITTED for m in modules):
             raise Mistake(
                 "It calls mcbook's own routines. Here you build the method "
                 "yourself, from NumPy."
             )
-
-
-def _is_ours(module: str) -> bool:
-    return module.startswith("mcbook.") and not module.startswith(
-        "mcbook.course"
-    )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcbook._arguments import Array
-from mcbook.course.answers import Answer
+from mcbook.course.answers import Answer, Result
 from mcbook.course.errors import Mistake, or_else
 from mcbook.moments import Moments
 from mcbook.testing import assert_mean, assert_sd
@@ -42,6 +42,7 @@ class Case:
         "is the region's size right, and does it multiply the whole average? "
         "Are the points uniform and independent in every coordinate?"
     )
+    doubt: float = 0.0  # the standard error of `exact`, if it is an estimate
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def replicate(
     answer: Answer, case: Case, n: int, runs: int, rng: np.random.Generator
 ) -> Runs:
     seeds = rng.integers(2**63, size=runs)
-    results = np.array([_run(answer, case, n, seed) for seed in seeds])
+    results = _run(answer, case, n, seeds)
     return Runs(case, n, results[:, 0], results[:, -1])
 
 
@@ -132,10 +133,7 @@ def require_use_of_rng(
     answer: Answer, case: Case, rng: np.random.Generator, n: int = 1024
 ) -> None:
     seeds = rng.integers(2**63, size=12)
-    once, again = (
-        np.array([_run(answer, case, n, seed)[0] for seed in seeds])
-        for _ in range(2)
-    )
+    once, again = (_run(answer, case, n, seeds)[:, 0] for _ in range(2))
     require_repeatable(once, again)
     if np.all(once == once[0]):
         raise Mistake(
@@ -167,16 +165,20 @@ def require_right_mean(runs: Runs) -> None:
         "is it an average over n - 1 points, divided by n?": 1 - 1 / runs.n,
         "is a sign lost or reversed?": -1,
     }
-    factor = seen.mean / exact
-    question = (
-        _likely(slips, factor, 4 * seen.stderr / abs(exact)) or runs.case.advice
-    )
+    size, question = "too far off", ""
+    if abs(exact) > 10 * runs.case.doubt:  # or a ratio would mean nothing
+        factor = seen.mean / exact
+        size = _in_words(factor)
+        margin = 4 * math.hypot(seen.stderr, runs.case.doubt) / abs(exact)
+        question = _likely(slips, factor, margin)
     with or_else(
         f"{runs} its results average {seen.mean:.5g} where the answer is "
-        f"{exact:.5g}. That is {_in_words(factor)}, which chance cannot "
-        f"explain: {question}"
+        f"{exact:.5g}. That is {size}, which chance cannot explain: "
+        f"{question or runs.case.advice}"
     ):
-        assert_mean(runs.estimates, exact, sd=runs.due_sd)
+        doubt = runs.case.doubt * math.sqrt(seen.n)
+        sd = math.hypot(max(runs.due_sd, seen.sd), doubt)
+        assert_mean(runs.estimates, exact, sd=sd)
 
 
 def require_gain_from_n(small: Runs, large: Runs, slack: float = 3) -> None:
@@ -226,13 +228,19 @@ def require_honest_stderr(runs: Runs) -> None:
         )
 
 
-def _run(answer: Answer, case: Case, n: int, seed: int) -> Array:
-    value, evaluations = answer(*case.arguments, n, np.random.default_rng(seed))
+def _run(answer: Answer, case: Case, n: int, seeds: Array) -> Array:
+    results = answer.repeat((*case.arguments, n), seeds)
+    return np.array([_vetted(result, case, n) for result in results])
+
+
+def _vetted(result: Result, case: Case, n: int) -> list[float]:
+    value, evaluations = result
     if value.size != 1 + case.with_stderr:
         wanted = "(estimate, stderr)" if case.with_stderr else "one number"
         got = "one number" if value.size == 1 else f"{value.size} numbers"
         raise Mistake(f"It must return {wanted}, but returned {got}.")
-    if not np.all(abs(value) < LARGEST_RESULT):
+    numbers = value.ravel().tolist()
+    if not all(abs(number) < LARGEST_RESULT for number in numbers):
         raise Mistake(
             f"For {case.label}, it returned {value.tolist()}. Is 0 divided by "
             "0, perhaps after np.exp has underflowed, or does something "
@@ -245,7 +253,7 @@ def _run(answer: Answer, case: Case, n: int, seed: int) -> Array:
             f"With n = {n}, it evaluated f at {evaluations} points. It should "
             "use the f that it is given, at about n points."
         )
-    return value.ravel()
+    return numbers
 
 
 def _likely(slips: Mapping[str, float], factor: float, margin: float) -> str:

@@ -1,10 +1,44 @@
-"""Integrands for checks: fresh each time, with exact means and variances."""
+"""The functions that checks hand to an answer.
 
+A grading process imports this to unpickle them, so it needs only NumPy.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mcbook._arguments import Array
+from mcbook.course.errors import Mistake
+
+
+class Watched:
+    """An integrand on a box, which counts and vets the points it is given."""
+
+    def __init__(
+        self, f: Callable[[Array], Array], lower: Any, upper: Any
+    ) -> None:
+        self.f, self.shape = f, np.shape(lower)
+        slack = 1e-9 * np.subtract(upper, lower)
+        self.least, self.most = lower - slack, upper + slack
+        self.evaluations = 0
+
+    def __call__(self, points: Any) -> Array:
+        points = np.asarray(points, dtype=float)
+        if self.shape and points.shape[-1:] != self.shape:
+            raise Mistake(
+                f"It gave f an array of shape {points.shape}, but f takes one "
+                f"point in each row: shape (n, {self.shape[0]})."
+            )
+        if not ((self.least <= points) & (points <= self.most)).all():
+            raise Mistake(
+                "It gave f a point outside the limits. To carry u from (0, 1) "
+                "into an interval, scale it by the length and then add the "
+                "lower limit."
+            )
+        self.evaluations += points.size // self.least.size
+        return self.f(points)
 
 
 @dataclass(frozen=True)
@@ -55,3 +89,16 @@ class Growth:
 
     def __call__(self, x: Array) -> Array:
         return self.level + self.height * np.exp(self.rate * np.asarray(x))
+
+
+@dataclass(frozen=True)
+class LogQuartic:
+    """The logarithm of a lopsided density, with a constant left in."""
+
+    centre: float
+    tilt: float
+    constant: float
+
+    def __call__(self, x: Array) -> Array:
+        z = np.asarray(x) - self.centre
+        return self.constant + self.tilt * z - z**4 / 8

@@ -14,7 +14,8 @@ from mcbook.course.files import (
 
 # nbgrader's markers. In a Markdown cell they may sit inside an HTML comment.
 MARKER = re.compile(
-    r"(\s*)(?:<!--\s*)?#*\s*(BEGIN|END) (SOLUTION|HIDDEN TESTS)\b.*"
+    r"(\s*)(?:<!--\s*)?[#=]*\s*(BEGIN|END) "
+    r"(SOLUTION|HIDDEN TESTS|MARK SCHEME)\b.*"
 )
 
 
@@ -75,7 +76,7 @@ def _blank(source: str, is_code: bool) -> str:
             kept += _placeholder(indent, is_code)
     if inside:
         raise CourseError(f"BEGIN {inside} has no END {inside}.")
-    return "\n".join(kept)
+    return "\n".join(kept).rstrip("\n")
 
 
 def _placeholder(indent: str, is_code: bool) -> list[str]:

@@ -48,6 +48,7 @@ def check_sampler(
             "must come from the argument rng, not from a seed of your own."
         )
     for target in targets:
+        _draws(answer, target, 10, seed)  # short enough to be inspected
         draws = _draws(answer, target, DRAWS, rng.integers(2**63))
         require_variety(draws, target)
         require_distribution(draws, target)
@@ -105,7 +106,7 @@ def require_right_when_short(
     answer: Answer, target: Target, rng: np.random.Generator
 ) -> None:
     seeds = rng.integers(2**63, size=SHORT_CALLS)
-    singles = np.concatenate([_draws(answer, target, 1, s) for s in seeds])
+    singles = _draws(answer, target, 1, *seeds)
     with or_else(
         f"For {target.label}, long samples look right, but calls with n = 1 "
         "do not. Each value must have the whole distribution by itself, so do "
@@ -114,8 +115,12 @@ def require_right_when_short(
         assert_distribution(singles, target.cdf)
 
 
-def _draws(answer: Answer, target: Target, n: int, seed: Any) -> Array:
-    draws = answer(*target.arguments, n, np.random.default_rng(seed)).value
+def _draws(answer: Answer, target: Target, n: int, *seeds: Any) -> Array:
+    results = answer.repeat((*target.arguments, n), seeds, inspect=n < DRAWS)
+    return np.concatenate([_vetted(r.value, target, n) for r in results])
+
+
+def _vetted(draws: Array, target: Target, n: int) -> Array:
     if draws.shape != (n,):
         short = draws.ndim == 1 and len(draws) < n
         raise Mistake(

@@ -12,7 +12,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from mcbook.course.calls import call, describe
+from mcbook.course.calls import call_each, describe
 
 MEMORY = 2 * 2**30
 LARGEST_FILE = 16 * 2**20
@@ -42,7 +42,8 @@ def main(cpu_seconds: int) -> None:
         {"found": callable(function), "fault": next(filter(None, faults), "")}
     )
     while callable(function):
-        reply(call(function, *pickle.load(requests)))
+        for result in call_each(function, pickle.load(requests)):
+            reply(result)
 
 
 def _run(source: str, number: int, namespace: dict[str, Any]) -> str | None:

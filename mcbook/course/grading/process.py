@@ -10,11 +10,11 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Self
 
-from mcbook.course.answers import Answer
+from mcbook.course.answers import Answer, Seconds
 from mcbook.course.errors import CourseError, Mistake
 
 START_UP_SECONDS = 120
@@ -95,12 +95,12 @@ class RemoteAnswer(Answer):
     """A function that lives in a child process."""
 
     def __init__(self, child: Child, time_limit: float) -> None:
-        super().__init__(time_limit)
+        super().__init__(Seconds(time_limit, time_limit / 4))
         self._child = child
 
     def load(self, statements: list[str], name: str) -> str:
         """Define the function; describe the first statement that failed."""
-        reply = self._ask((statements, name), self.time_limit)
+        reply = self._ask((statements, name), self.limits.problem)
         fault = str(reply.get("fault", ""))
         if not reply.get("found"):
             raise Mistake(
@@ -108,10 +108,10 @@ class RemoteAnswer(Answer):
             )
         return fault
 
-    def _call(
-        self, arguments: Sequence[Any], inspect: bool, seconds: float
-    ) -> dict[str, Any]:
-        return self._ask((arguments, inspect), seconds)
+    def _replies(self, request: Any) -> Iterator[Any]:
+        yield self._ask(request, self._allowed())
+        while True:
+            yield self._ask(None, self._allowed())
 
     def _ask(self, request: Any, seconds: float) -> dict[str, Any]:
         started = time.monotonic()
@@ -119,5 +119,5 @@ class RemoteAnswer(Answer):
         if reply is not None:
             return reply
         if time.monotonic() - started >= seconds:
-            raise self._too_slow()
+            raise self.limits.exceeded()
         raise Mistake("It crashed Python, or made it exit.")

@@ -1,34 +1,19 @@
 """Checks for the lab on importance sampling."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, ndtr
 
-from mcbook._arguments import Array
 from mcbook.course.answers import Answer
 from mcbook.course.checks import Case, check_swindle
-from mcbook.course.integrands import Growth
+from mcbook.course.integrands import Growth, LogQuartic
 from mcbook.course.lab import Lab, Problem
 
 WEIGHTS = (
     "is each draw weighted by the target's density over the proposal's, and is "
     "the sum divided by n?"
 )
-
-
-@dataclass(frozen=True)
-class LogQuartic:
-    """The logarithm of a lopsided density, with a constant left in."""
-
-    centre: float
-    tilt: float
-    constant: float
-
-    def __call__(self, x: Array) -> Array:
-        z = np.asarray(x) - self.centre
-        return self.constant + self.tilt * z - z**4 / 8
 
 
 def check_normal_tail(answer: Answer, rng: np.random.Generator) -> None:

@@ -7,10 +7,9 @@ from scipy.special import ndtr
 
 from mcbook._arguments import Array
 from mcbook.course.answers import Answer
-from mcbook.course.calls import Watched
 from mcbook.course.checks import Case, check_estimator
 from mcbook.course.errors import Mistake
-from mcbook.course.integrands import random_wave
+from mcbook.course.integrands import Watched, random_wave
 from mcbook.course.lab import Lab, Problem
 
 # Waves far above zero have a small relative error, so that a small bias

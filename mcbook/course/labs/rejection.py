@@ -9,8 +9,8 @@ from scipy.special import gammainc, gammaln, ndtr
 
 from mcbook._arguments import Array
 from mcbook.course.answers import Answer
-from mcbook.course.calls import Watched
 from mcbook.course.errors import Mistake
+from mcbook.course.integrands import Watched
 from mcbook.course.lab import Lab, Problem
 from mcbook.course.sampler_checks import Cdf, Target, check_sampler
 

@@ -8,9 +8,8 @@ from scipy.special import ndtri
 
 from mcbook._arguments import Array
 from mcbook.course.answers import Answer
-from mcbook.course.calls import Watched
 from mcbook.course.checks import Case, check_swindle
-from mcbook.course.integrands import Growth
+from mcbook.course.integrands import Growth, Watched
 from mcbook.course.lab import Lab, Problem
 from mcbook.models.share import Share
 
