@@ -6,6 +6,7 @@ fewer than 100 of them.
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,7 @@ NOISE_ALLOWED = 2  # times the standard deviation of the problem's method
 EVALUATIONS_ALLOWED = 4  # for each point, as f(x) may be written repeatedly
 STDERR_SLACK = 1.25
 LARGEST_RESULT = 1e100
+FEW_VALUES = 3  # different results, too few to measure a spread by
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ def require_use_of_rng(
     seeds = rng.integers(2**63, size=12)
     once, again = (_run(answer, case, n, seeds)[:, 0] for _ in range(2))
     require_repeatable(once, again)
-    if np.all(once == once[0]):
+    if np.all(once == once[0]) and not _varies_near(answer, case, n, rng):
         raise Mistake(
             f"It returned {once[0]:.6g} whatever generator it was given. The "
             "result must come from points drawn with the argument rng, not "
@@ -170,7 +172,7 @@ def require_right_mean(runs: Runs) -> None:
         factor = seen.mean / exact
         size = _in_words(factor)
         margin = 4 * math.hypot(seen.stderr, runs.case.doubt) / abs(exact)
-        question = _likely(slips, factor, margin)
+        question = likely_slips(slips, factor, margin)
     with or_else(
         f"{runs} its results average {seen.mean:.5g} where the answer is "
         f"{exact:.5g}. That is {size}, which chance cannot explain: "
@@ -183,7 +185,9 @@ def require_right_mean(runs: Runs) -> None:
 
 def require_gain_from_n(small: Runs, large: Runs, slack: float = 3) -> None:
     expected = math.sqrt(large.n / small.n)
-    # Both spreads are known to about 7%, so even a half is far beyond chance.
+    if 1 < len(np.unique(large.estimates)) <= FEW_VALUES:
+        return  # a stratified count, which is all but exact
+    # Both spreads are known to about 10%, so even a half is far beyond chance.
     if small.sd < large.sd * expected / slack:
         raise Mistake(
             f"Its error is {small.sd:.2g} at n = {small.n} and {large.sd:.2g} "
@@ -214,7 +218,7 @@ def require_honest_stderr(runs: Runs) -> None:
         "is it the half-width of a 95% interval?": 1.96,
     }
     factor = claimed / runs.sd if runs.sd else math.inf
-    question = _likely(slips, factor, 0.25 * factor)
+    question = likely_slips(slips, factor, 0.25 * factor)
     with or_else(
         f"{runs} the estimate is right but its standard error is not. It "
         f"claims {claimed:.2g}, while repeated estimates scatter by "
@@ -226,6 +230,18 @@ def require_honest_stderr(runs: Runs) -> None:
             at_least=claimed / STDERR_SLACK,
             at_most=claimed * STDERR_SLACK,
         )
+
+
+def _varies_near(
+    answer: Answer, case: Case, n: int, rng: np.random.Generator
+) -> bool:
+    """A stratified count can be all but exact at one n, but not at forty."""
+    with suppress(Mistake):  # the problem need not allow these sizes
+        for size in range(n + 1, n + 41):
+            seeds = rng.integers(2**63, size=3)
+            if np.ptp(_run(answer, case, size, seeds)[:, 0]):
+                return True
+    return False
 
 
 def _run(answer: Answer, case: Case, n: int, seeds: Array) -> Array:
@@ -256,7 +272,9 @@ def _vetted(result: Result, case: Case, n: int) -> list[float]:
     return numbers
 
 
-def _likely(slips: Mapping[str, float], factor: float, margin: float) -> str:
+def likely_slips(
+    slips: Mapping[str, float], factor: float, margin: float
+) -> str:
     """Every question whose slip would explain the factor, the best first."""
     gaps = {question: abs(slips[question] - factor) for question in slips}
     ranked = sorted(gaps, key=gaps.__getitem__)

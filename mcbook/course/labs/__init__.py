@@ -10,12 +10,14 @@ from mcbook.course.labs import (
     qmc,
     rejection,
     swindles,
+    traffic,
 )
 
 LABS = {
     module.LAB.name: module.LAB
     for module in (
         integration,
+        traffic,
         generators,
         inversion,
         rejection,
