@@ -25,13 +25,20 @@ class Watched:
         self.evaluations = 0
 
     def __call__(self, points: Any) -> Array:
+        # A plain loop comes here a million times, and arrays are slow to make.
+        alone = isinstance(points, float) and not self.shape
+        if alone and self.least <= points <= self.most:
+            self.evaluations += 1
+            return self.f(points)
+
         points = np.asarray(points, dtype=float)
         if self.shape and points.shape[-1:] != self.shape:
             raise Mistake(
                 f"It gave f an array of shape {points.shape}, but f takes one "
                 f"point in each row: shape (n, {self.shape[0]})."
             )
-        if not ((self.least <= points) & (points <= self.most)).all():
+        inside = (self.least <= points) & (points <= self.most)
+        if np.count_nonzero(inside) < points.size:
             raise Mistake(
                 "It gave f a point outside the limits. To carry u from (0, 1) "
                 "into an interval, scale it by the length and then add the "
@@ -88,7 +95,7 @@ class Growth:
     rate: float
 
     def __call__(self, x: Array) -> Array:
-        return self.level + self.height * np.exp(self.rate * np.asarray(x))
+        return self.level + self.height * np.exp(self.rate * _numbers(x))
 
 
 @dataclass(frozen=True)
@@ -100,5 +107,10 @@ class LogQuartic:
     constant: float
 
     def __call__(self, x: Array) -> Array:
-        z = np.asarray(x) - self.centre
-        return self.constant + self.tilt * z - z**4 / 8
+        z = _numbers(x) - self.centre
+        return self.constant + self.tilt * z - np.square(z * z) / 8
+
+
+def _numbers(x: Any) -> Any:
+    """Arithmetic is far quicker on a scalar than on an array that holds one."""
+    return np.float64(x) if isinstance(x, float) else np.asarray(x)

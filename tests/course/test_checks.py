@@ -1,210 +1,48 @@
-"""Any correct answer passes; each wrong one fails with a hint that helps."""
+"""What the checks rest on, and that no problem goes untested."""
 
-import math
-import sys
+import re
 
 import numpy as np
 import pytest
-from scipy import special, stats
 
 import mcbook as mc
-from mcbook.course import get_lab
-from mcbook.course.integrands import random_wave
-from mcbook.testing import assert_agrees
+from mcbook.course.answers import LocalAnswer
+from mcbook.course.checks import Case, check_swindle
+from mcbook.course.errors import Mistake
+from mcbook.course.integrands import Growth, LogQuartic, Watched, random_wave
+from mcbook.course.labs import LABS, generators
+from mcbook.course.labs.traffic_laws import Drivers, Road
+from mcbook.models import Traffic
+from mcbook.testing import assert_agrees, assert_distribution
+from tests.course.lab_answers import LAB_OF, LOOPS, RIGHT, WRONG, judge
+from tests.course.lab_answers.common import strata
+from tests.course.lab_answers.generators import lcg
+from tests.course.lab_answers.mechanical import family
+from tests.course.lab_answers.references import cells
 
-lab = get_lab("integration")
-
-
-def ball(d, n, rng):
-    return 2**d * np.mean(np.sum(rng.uniform(-1, 1, (n, d)) ** 2, axis=1) <= 1)
-
-
-def ball_by_loop(d, n, rng):
-    hits = 0
-    for _ in range(n):
-        hits += math.hypot(*(rng.random() for _ in range(d))) < 1
-    print("hits:", hits)
-    return hits / n * 2**d
-
-
-def ball_by_heights(d, n, rng):
-    squares = np.sum(rng.random((d - 1, n)) ** 2, axis=0)
-    return 2**d * np.sqrt(np.clip(1 - squares, 0, None)).mean()
-
-
-def line(f, a, b, n, rng):
-    return (b - a) * f(rng.uniform(a, b, n)).mean()
-
-
-def line_by_strata(f, a, b, n, rng):
-    width = (b - a) / n
-    return width * f(a + width * (np.arange(n) + rng.random(n))).sum()
-
-
-def line_by_pairs(f, a, b, n, rng):
-    x = rng.uniform(a, b, n // 2)
-    return (b - a) * np.mean(f(x) + f(a + b - x)) / 2
-
-
-def box(f, lower, upper, n, rng):
-    y = np.prod(upper - lower) * f(rng.uniform(lower, upper, (n, len(lower))))
-    return y.mean(), y.std() / n**0.5
-
-
-def box_in_place(f, lower, upper, n, rng):
-    upper -= lower
-    x = lower + upper * rng.random((len(lower), n)).T
-    variance = np.mean(f(x) ** 2) - np.mean(f(x)) ** 2
-    return upper.prod() * np.array([f(x).mean(), (variance / n) ** 0.5])
-
-
-def box_by_hypercubes(f, lower, upper, n, rng):
-    m = n // 8
-    cells = rng.random((8, m, len(lower))).argsort(axis=1)
-    x = lower + (upper - lower) * (cells + rng.random(cells.shape)) / m
-    means = [np.prod(upper - lower) * f(points).mean() for points in x]
-    return [np.mean(means), np.std(means, ddof=1) / 8**0.5]
-
-
-def mass(lower, upper, n, rng):
-    return box(lambda x: stats.norm.pdf(x).prod(axis=1), lower, upper, n, rng)
-
-
-def mass_by_counting(lower, upper, n, rng):
-    z = rng.normal(size=(n, len(lower)))
-    p = np.all((lower < z) & (z < upper), axis=1).mean()
-    return p, math.sqrt(p * (1 - p) / n)
-
-
-CORRECT = [
-    ("ball_volume", ball),
-    ("ball_volume", ball_by_loop),
-    ("ball_volume", ball_by_heights),
-    ("integrate_1d", line),
-    ("integrate_1d", line_by_strata),
-    ("integrate_1d", line_by_pairs),
-    ("mc_integrate", box),
-    ("mc_integrate", box_in_place),
-    ("mc_integrate", box_by_hypercubes),
-    ("normal_mass", mass),
-    ("normal_mass", mass_by_counting),
-]
-
-
-@pytest.mark.parametrize(("name", "answer"), CORRECT)
-def test_correct_answers_pass_quietly(name, answer, rng, capsys):
-    assert repr(lab.check(name, answer, rng=rng)) == f"✓ {name} passes."
-    assert capsys.readouterr().out == ""
-
-
-def exact_ball(d):
-    return np.pi ** (d / 2) / special.gamma(d / 2 + 1)
-
-
-def blank(*arguments):
-    raise NotImplementedError
-
-
-def with_stderr(change):
-    def answer(f, lower, upper, n, rng):
-        estimate, stderr = box(f, lower, upper, n, rng)
-        return estimate, change(stderr, n, np.prod(upper - lower))
-
-    return answer
-
-
-def diagonal(f, lower, upper, n, rng):
-    y = np.prod(upper - lower) * f(
-        lower + np.outer(rng.random(n), upper - lower)
-    )
-    return y.mean(), y.std() / n**0.5
-
-
-def with_spread(spread):
-    def answer(f, lower, upper, n, rng):
-        y = f(rng.uniform(lower, upper, (n, len(lower))))
-        return np.prod(upper - lower) * np.array([y.mean(), spread(y) / n**0.5])
-
-    return answer
-
-
-def unsigned(f, a, b, n, rng):
-    return line(lambda x: abs(f(x)), a, b, n, rng)
-
-
-# fmt: off
-WRONG = {
-    "ball_volume": [
-        (blank, "Not answered yet"),
-        (lambda d, n, rng: None, "return statement"),
-        (lambda d, n, rng: "4.19", "not real numbers"),
-        (lambda d, n, rng: np.nan, "returned nan"),
-        (lambda d, n, rng: rng.random(n), "must return one number"),
-        (lambda d, n, rng: sys.exit(), "SystemExit"),
-        (lambda d, n, rng: d / 0, "ZeroDivisionError at `(lambda d, n, rng"),
-        (lambda d, n: 0, "2 positional arguments"),
-        (lambda d, n, rng: 4.18879, "whatever generator"),
-        (lambda d, n, rng: exact_ball(d), "whatever generator"),
-        (lambda d, n, rng: 4.18879 + rng.normal() / n**0.5, "too large"),
-        (lambda d, n, rng: ball(d, n, np.random.default_rng(1)), "whatever"),
-        (lambda d, n, rng: ball(d, n, np.random.default_rng()), "identical"),
-        (lambda d, n, rng: ball(d, n, rng) / 2**d, "cube's volume missing"),
-        (lambda d, n, rng: ball(d, n, rng) * 8 / 2**d, "for d = 3"),
-        (lambda d, n, rng: ball(d, n, rng) * 2 * d / 2**d, "volume 2**d?"),
-        (lambda d, n, rng: 2**d * (np.sum(rng.random((n, d)) ** 2) < 1),
-         "axis=1"),
-        (lambda d, n, rng: ball(d, n, rng) * 1.01, "% too large"),
-        (lambda d, n, rng: ball(d, n, rng) * n / (n - 1), "% too large"),
-        (lambda d, n, rng: ball(d, 5000, rng), "follow the argument n"),
-        (lambda d, n, rng: ball(d, n // 16, rng), "all n points"),
-    ],
-    "integrate_1d": [
-        (lambda f, a, b, n, rng: 4.5 + rng.normal(), "at 0 points"),
-        (lambda f, a, b, n, rng: line(f, 0, 1, n, rng), "outside the limits"),
-        (lambda f, a, b, n, rng: line(f, a, b, 10**4, rng), "at 10000 points"),
-        (lambda f, a, b, n, rng: line(f, a, b, n, rng) / (b - a), "length"),
-        (lambda f, a, b, n, rng: line(f, a, b, n, rng) * n, "divided by n"),
-        (lambda f, a, b, n, rng: line(f, a, b, n, rng) * 0.99, "% too small"),
-        (lambda f, a, b, n, rng: (b - a) * f(np.linspace(a, b, n)).mean(),
-         "a grid"),
-        (lambda f, a, b, n, rng: mc.integrate(f, a, b, n=n, rng=rng).value,
-         "mcbook's own"),
-        (unsigned, "wrong sign"),
-    ],
-    "mc_integrate": [
-        (lambda *arguments: box(*arguments)[0], "(estimate, stderr)"),
-        (lambda *arguments: box(*arguments)[::-1], "too small"),
-        (lambda f, *rest: box(lambda x: f(x.T), *rest), "in each row"),
-        (with_spread(np.var), "variance"),
-        (with_spread(lambda y: np.mean(y**2) ** 0.5), "mean subtracted"),
-        (diagonal, "which chance cannot explain"),
-        (with_stderr(lambda s, n, volume: 0), "standard error is not"),
-        (with_stderr(lambda s, n, volume: -s), "negative"),
-        (with_stderr(lambda s, n, volume: s / volume), "volume missing"),
-        (with_stderr(lambda s, n, volume: s * n**0.5), "square root of n?"),
-        (with_stderr(lambda s, n, volume: s * 1.96), "times too large"),
-        (with_stderr(lambda s, n, volume: s**2), "variance"),
-    ],
-    "polynomial": [
-        (lambda p: p[0] * p[1], "points[:, 0]"),
-        (lambda p: p[:, 2] * p[:, 3], "term by term"),
-    ],
-    "normal_mass": [
-        (lambda *arguments: np.multiply(mass(*arguments), 2 * np.pi),
-         "constant missing"),
-    ],
-}
-# fmt: on
-
-
-@pytest.mark.parametrize(
-    ("name", "answer", "hint"),
-    [(name, *wrong) for name in WRONG for wrong in WRONG[name]],
+SCHEME = re.compile(
+    r"\n\n<!-- BEGIN MARK SCHEME -->\n(.*)\n<!-- END MARK SCHEME -->\Z", re.S
 )
-def test_wrong_answers_fail_with_a_hint(name, answer, hint, rng):
-    verdict = lab.check(name, answer, rng=rng)
-    assert not verdict
-    assert hint in verdict.hint
+
+
+@pytest.mark.parametrize("name", LAB_OF)
+def test_every_problem_is_covered(name):
+    assert len(RIGHT[name]) >= 2
+    assert len(WRONG[name]) >= 3
+    assert name in LOOPS or family(name) == "exact"
+
+
+def test_no_two_problems_share_a_name():
+    assert len(LAB_OF) == sum(len(lab.problems) for lab in LABS.values())
+
+
+@pytest.mark.parametrize("lab", LABS)
+def test_the_checks_and_the_mark_scheme_each_total_ten(lab):
+    marked = [text for text in cells(lab, "markdown") if "MARK SCHEME" in text]
+    lines = "\n".join(SCHEME.search(text)[1] for text in marked).splitlines()
+    items = [re.fullmatch(r"- \(([\d.]+) points?\) [^$*`]+", s) for s in lines]
+    assert sum(float(item[1]) for item in items) == 10
+    assert sum(problem.points for problem in LABS[lab].problems) == 10
 
 
 @pytest.mark.parametrize("d", [1, 4])
@@ -217,15 +55,63 @@ def test_the_checks_know_their_integrands(d, rng):
     assert_agrees(mc.mean((values - mean) ** 2), sd**2)
 
 
-def test_a_hint_is_shown_as_text():
+@pytest.mark.parametrize("f", [Growth(1, 2, 0.5), LogQuartic(1, 0.5, -9)])
+def test_an_integrand_is_the_same_one_point_at_a_time(f, rng):
+    watched, points = Watched(f, 0.0, 1.0), rng.random(5).tolist()
+    assert [watched(x) for x in points] == pytest.approx(watched(points))
+    assert watched.evaluations == 10
+    for stray in (1.5, -0.5, np.nan):
+        with pytest.raises(Mistake, match="outside the limits"):
+            watched(stray)
+
+
+def assert_law(counts, law):
+    totals = np.cumsum([0, *law])
+    assert totals[-1] == pytest.approx(1)
+    assert_distribution(counts, lambda x: totals[np.floor(x).astype(int) + 1])
+
+
+def test_the_exact_law_of_a_ring_is_that_of_the_model(rng):
+    road = Road(3, 13, Drivers(limit=3, slow=0.3), warm_up=2, steps=4)
+    flows = Traffic(3, 13, 0.3, 3).flows(200_000, 4, warm_up=2, rng=rng)
+    assert_law(np.rint(flows / road.unit), road.law)
+
+
+def test_the_exact_law_of_a_queue_is_that_of_the_model(rng):
+    position = np.tile(np.arange(4), (200_000, 1))
+    speed = np.zeros_like(position)
+    for _ in range(6):
+        position, speed = Traffic(4, 99, 0.3, 3).step(position, speed, rng)
+    assert_law(np.sum(position >= 4, axis=1), Drivers(3, 0.3).at_light(4, 6))
+
+
+@pytest.mark.parametrize("spare", [0, 3e-6])
+def test_a_stratified_count_may_be_all_but_exact(spare, rng):
+    # The strata end at p, or next to it, for every n that is a power of two.
+    p = 37 / 128 + spare
+    case = Case("a count", (), p, (p * (1 - p)) ** 0.5)
+    answer = LocalAnswer(lambda n, rng: np.mean(strata(n, rng) < p))
+    for _ in range(5):
+        assert check_swindle(answer, [case], rng) is None
+
+
+def test_skipping_one_step_at_a_time_is_stopped(monkeypatch, rng):
+    def plod(a, c, m, x, k):
+        return [x, *lcg(a, c, m, x, k)][-1]
+
+    monkeypatch.setattr(generators, "LONGEST_SKIP", 0.01)
+    assert "right but slow" in judge("skip", plod, rng).hint
+
+
+def test_a_hint_is_shown_as_text(rng):
     def answer(d, n, rng):
         raise ValueError("<script>")
 
-    assert "<script>" not in lab.check("ball_volume", answer)._repr_html_()
+    assert "<script>" not in judge("ball_volume", answer, rng)._repr_html_()
 
 
 def test_misuse_of_check_is_explained():
     with pytest.raises(ValueError, match="ball_volume"):
-        lab.check("ball", ball)
+        LABS["integration"].check("ball", abs)
     with pytest.raises(TypeError, match="function itself"):
-        lab.check("ball_volume", 4.19)
+        LABS["integration"].check("ball_volume", 4.19)

@@ -1,6 +1,7 @@
 """Checks for the lab on random number generators."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import chdtrc
@@ -43,17 +44,17 @@ def check_lcg(answer: Answer, rng: np.random.Generator) -> None:
 
 
 def check_period(answer: Answer, rng: np.random.Generator) -> None:
-    # Where a shares a factor with m, the seed need not be on the cycle.
-    for prime, power in [(1, 1)] * 3 + [(2, 6), (3, 4), (2, 7)] * 2:
-        m = prime**power * int(rng.choice([101, 211, 307, 401]))
-        a, c, seed = rng.integers(2, 100, size=3).tolist()
-        a *= prime
+    for a, c, m, seed in _cycles(rng):
         states = np.append(seed, LCG(a, c, m, seed).integers(2 * m))
         cycle, got = len(set(states[m:])), answer.number(a, c, m, seed)
         if got != cycle:
             advice = "Count the steps from a state until that state returns."
             if got == len(set(states)):
                 advice = "That includes states which lead in to the cycle."
+            elif len(set(states)) - cycle > 10:
+                advice += " The cycle may take many steps to reach."
+            elif cycle > 10_000:
+                advice += " A cycle may be as long as m."
             raise Mistake(
                 f"For a = {a}, c = {c}, m = {m} and seed = {seed} the period "
                 f"is {cycle}, not {got:g}. {advice}"
@@ -133,6 +134,17 @@ def check_predict(answer: Answer, rng: np.random.Generator) -> None:
                 "c too, reduce the result modulo m, and keep to Python's "
                 "integers."
             )
+
+
+def _cycles(rng: np.random.Generator) -> Iterator[tuple[int, int, int, int]]:
+    # Where a shares a factor with m, the seed need not be on the cycle.
+    for prime, power in [(1, 1)] * 3 + [(2, 6), (3, 4), (2, 7)] * 2:
+        m = prime**power * int(rng.choice([101, 211, 307, 401]))
+        a, c, seed = rng.integers(2, 100, size=3).tolist()
+        yield prime * a, c, m, seed
+    i, j, k = rng.integers(1, 100, size=3).tolist()
+    yield 4 * i + 2, 2 * j + 1, 2**16, 2 * k  # the longest lead-in: 16 steps
+    yield 12 * i + 1, 6 * j + 1, 3 * 2**12, k  # a full period, by Hull–Dobell
 
 
 def _numbers(bits: int, rng: np.random.Generator) -> tuple[int, int, int, int]:

@@ -61,9 +61,8 @@ def _counted(
 
 
 def _plain_tail(t: float) -> Case:
-    return _counted(
-        f"t = {t:.2f}", (t,), ndtr(-t), "are the draws standard normal?"
-    )
+    advice = "are the draws standard normal? Does it count both tails?"
+    return _counted(f"t = {t:.2f}", (t,), ndtr(-t), advice)
 
 
 def _wait(chance: float, rng: np.random.Generator) -> Case:

@@ -45,7 +45,19 @@ def check_mc_integrate(answer: Answer, rng: np.random.Generator) -> None:
 
 
 def check_polynomial(answer: Answer, rng: np.random.Generator) -> None:
-    points = rng.uniform(-1, 1, (50, 4))
+    for n in (50, 7):
+        _require_polynomial(answer, rng.uniform(-1, 1, (n, 4)))
+
+
+def check_normal_mass(answer: Answer, rng: np.random.Generator) -> None:
+    cases = [
+        _normal(-rng.uniform(0.8, 2, d), rng.uniform(0.8, 2, d))
+        for d in (2, rng.integers(3, 5))
+    ]
+    check_estimator(answer, cases, rng, n=512, runs=300)
+
+
+def _require_polynomial(answer: Answer, points: Array) -> None:
     x, y, z, w = points.T
     wanted = np.sin(x) * y**5 - y**3 + z * w + y * z**3
     values = answer(points).value
@@ -62,14 +74,6 @@ def check_polynomial(answer: Answer, rng: np.random.Generator) -> None:
             f"{values[worst]:.4g}, not {wanted[worst]:.4g}. Compare it with "
             "the formula, term by term."
         )
-
-
-def check_normal_mass(answer: Answer, rng: np.random.Generator) -> None:
-    cases = [
-        _normal(-rng.uniform(0.8, 2, d), rng.uniform(0.8, 2, d))
-        for d in (2, rng.integers(3, 5))
-    ]
-    check_estimator(answer, cases, rng, n=512, runs=300)
 
 
 def _ball(d: int) -> Case:

@@ -20,7 +20,12 @@ BOUND_SLACK = 1.01 + 1e-9
 
 def check_under_curve(answer: Answer, rng: np.random.Generator) -> None:
     peaks = rng.uniform([3, 0.1], [6, 0.3]).tolist()
-    check_sampler(answer, [_curve(peak, rng) for peak in peaks], rng)
+    # The first is so lopsided that single draws show a box which is fitted to
+    # the darts, and not to `height`.
+    levels = np.array([0.1, 0.2, 0.5, 0.8, 1])
+    shapes = levels[:: rng.choice([1, -1])], rng.permutation(levels)
+    curves = [_curve(k * y, rng) for k, y in zip(peaks, shapes, strict=True)]
+    check_sampler(answer, curves, rng)
 
 
 def check_best_bound(answer: Answer, rng: np.random.Generator) -> None:
@@ -68,10 +73,9 @@ def _cdf_of(x: Array, density: Array) -> Cdf:
     return lambda values: np.interp(values, x, areas / areas[-1])
 
 
-def _curve(peak: float, rng: np.random.Generator) -> Target:
+def _curve(levels: Array, rng: np.random.Generator) -> Target:
     a = rng.uniform(-4, 4)
-    b, height = a + rng.uniform(2, 6), peak * rng.uniform(1.05, 1.3)
-    levels = peak * rng.permutation([0.1, 0.2, 0.5, 0.8, 1])
+    b, height = a + rng.uniform(2, 6), max(levels) * rng.uniform(1.05, 1.3)
     f: Any = partial(np.interp, xp=np.linspace(a, b, 5), fp=levels)
     x = np.linspace(a, b, GRID)
     y = f(x)
@@ -86,7 +90,8 @@ def _curve(peak: float, rng: np.random.Generator) -> Target:
         f"a curve from {a:.2f} to {b:.2f} under the height {height:.2f}",
         (Watched(f, a, b), a, b, height),
         _cdf_of(x, y),
-        "Are the positions uniform from a to b, each with a fresh height?",
+        "Are the positions uniform from a to b, each with a fresh height that "
+        "is uniform up to `height`?",
         {text: _cdf_of(x, density) for text, density in suspects.items()},
     )
 
@@ -129,7 +134,8 @@ def _von_mises(kappa: float) -> Target:
         (kappa,),
         cdf,
         "Has the proposal the envelope's shape? Accept with chance f / "
-        "envelope, and only between -π and π.",
+        "envelope, and only between -π and π: reject the rest, and do not "
+        "wrap them round.",
         {
             "is the chance f itself, not divided by the envelope?": (
                 _cdf_of(x, density * bell)

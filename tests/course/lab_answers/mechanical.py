@@ -1,0 +1,119 @@
+"""The wrong answers that can be made from a right one, for any problem."""
+
+import inspect
+
+import numpy as np
+
+from tests.course.lab_answers import LAB_OF
+from tests.course.lab_answers.references import REFERENCE
+
+# How an exact check shows the right result beside the wrong one.
+CORRECTION = r", not [-\d[(]|ratio reaches|returned shape"
+# For each family: a bias that is always caught, and the hint that it gets.
+GROSS_BIAS = {
+    "exact": (0.02, CORRECTION),
+    "estimator": (0.15, "% too large"),
+    "sampler": (0.06, "% of the values are at most"),
+    "simulation": (0.6, "cars dawdle in|where they should average"),
+}
+
+
+def parameters(name):
+    return list(inspect.signature(REFERENCE[name]).parameters)
+
+
+def family(name):
+    if "rng" not in parameters(name):
+        return "exact"
+    if "n" not in parameters(name):
+        return "simulation"
+    draws = LAB_OF[name].name in ("inversion", "rejection")
+    return "sampler" if draws else "estimator"
+
+
+def biased(name, size):
+    """Off by `size`: in a sampler's CDF, or else as a share of the result.
+
+    In a simulation it is a share of the chance of dawdling.
+    """
+    right = REFERENCE[name]
+
+    def scaled(*given):
+        return np.multiply(right(*given), 1 + size)
+
+    def contaminated(*given):
+        *_, n, rng = given
+        x, y = right(*given), right(*given)
+        # The larger of two draws has the CDF F², which is up to 1/4 below F.
+        return np.where(rng.random(n) < 4 * size, np.maximum(x, y), x)
+
+    def sluggish(*given):
+        named = dict(zip(parameters(name), given, strict=True))
+        return right(**named | {"slow": min(named["slow"] * (1 + size), 1)})
+
+    special = {"sampler": contaminated, "simulation": sluggish}
+    return special.get(family(name), scaled)
+
+
+def blank(name):
+    def answer(*given):
+        raise NotImplementedError
+
+    return answer, "Not answered yet"
+
+
+def no_return(name):
+    return lambda *given: None, "return statement"
+
+
+def constant(name):
+    results = []
+
+    def answer(*given):
+        if not results:
+            results.append(REFERENCE[name](*given))
+        return results[0]
+
+    if family(name) == "exact" or name == "advance":
+        return answer, f"{CORRECTION}|not shape|put it in cell"
+    return answer, "whatever generator|evaluated f at 0 points"
+
+
+def grossly_biased(name):
+    size, hint = GROSS_BIAS[family(name)]
+    return biased(name, size), hint
+
+
+def ignores_n(name):
+    first = {}
+
+    def answer(*given):
+        named = dict(zip(parameters(name), given, strict=True))
+        named["n"] = first.setdefault("n", named["n"])
+        return REFERENCE[name](**named)
+
+    return answer, "the argument n|at about n points|n = .* shape"
+
+
+def own_seed(name):
+    def answer(*given):
+        return REFERENCE[name](*given[:-1], np.random.default_rng(1))
+
+    return answer, "whatever generator"
+
+
+def global_state(name):
+    def answer(*given):
+        return REFERENCE[name](*given[:-1], np.random)
+
+    return answer, "different results from identical generators"
+
+
+def kinds(name):
+    """Each maps the name to an answer, and a pattern for its hint."""
+    chosen = [blank, no_return, constant, grossly_biased]
+    if "n" in parameters(name):
+        chosen += [ignores_n]
+    if "rng" in parameters(name):
+        chosen += [own_seed, global_state]
+    return chosen
