@@ -6,6 +6,7 @@
     python run.py refresh NOTEBOOK...  store a notebook's current outputs
     python run.py grade LAB FOLDER --out DIR
     python run.py release SOLUTION --out DIR
+    python run.py gradescope LAB --out ZIP
 
 Further arguments go on to mcbook, JupyterLab or pytest.
 """
@@ -24,7 +25,7 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "mcbook-ready"
 MY_LABS = ROOT / "my-labs"
-JOBS = ("book", "lab", "test", "refresh", "grade", "release")
+JOBS = ("book", "lab", "test", "refresh", "grade", "release", "gradescope")
 
 
 def main(arguments: "list[str]") -> int:
@@ -96,8 +97,10 @@ def open_jupyter(options: "list[str]") -> int:
 def run(module: str, *arguments: object, cwd: "Path | None" = None) -> int:
     """Run a module of the environment, as if the environment were active."""
     path = str(PYTHON.parent) + os.pathsep + os.environ.get("PATH", "")
+    # Without -P, a student's random.py in this folder would be imported.
+    options = ["-P"] if module == "mcbook" else []
     process = subprocess.Popen(
-        [str(PYTHON), "-m", module, *map(str, arguments)],
+        [str(PYTHON), *options, "-m", module, *map(str, arguments)],
         cwd=cwd,
         env=dict(os.environ, PATH=path, VIRTUAL_ENV=str(VENV)),
     )

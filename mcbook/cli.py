@@ -1,5 +1,6 @@
 """The ``mcbook`` command."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from mcbook.course.answers import TIME_LIMIT
 from mcbook.course.errors import CourseError
+from mcbook.course.grading.layouts import Layout
 
 # Each command imports its own machinery, so that --help is quick.
 app = typer.Typer(
@@ -17,6 +18,21 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+LabName = Annotated[
+    str,
+    typer.Argument(
+        metavar="LAB", help="A lab's name, or your own solution notebook."
+    ),
+]
+Solutions = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="PATH",
+        help="The reference solution, or its folder. In a checkout it is "
+        "found without this.",
+    ),
+]
 
 
 @app.command()
@@ -57,44 +73,100 @@ def release(
 
 @app.command()
 def grade(
-    lab: Annotated[str, typer.Argument(help="The lab's name.")],
+    lab: LabName,
     submissions: Annotated[
-        Path, typer.Argument(help="A folder with one file for each student.")
+        list[Path],
+        typer.Argument(
+            help="Files, folders or zips. A student's work in a later one "
+            "replaces that in an earlier one."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the results.")],
+    solutions: Solutions = None,
+    sheet: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="Fill in a copy of this Canvas or Moodle export.",
+        ),
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="TITLE", help="The sheet's column.")
+    ] = None,
+    scale: Annotated[
+        float | None,
+        typer.Option(metavar="FACTOR", help="Multiply the sheet's totals."),
+    ] = None,
+    due: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="The deadline for Blackboard's or nbgrader's files, as "
+            "'2026-11-30 17:00'.",
+        ),
+    ] = None,
+    layout: Annotated[
+        Layout | None,
+        typer.Option(help="How the files are named, if that is misjudged."),
+    ] = None,
     time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For each problem.")
-    ] = TIME_LIMIT,
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="For each problem, with a quarter of it for one call.",
+        ),
+    ] = None,
+    sandbox: Annotated[
+        bool, typer.Option(help="Use bubblewrap, where it works.")
+    ] = True,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Check unchanged work again too.")
+    ] = False,
 ) -> None:
-    """Grade a class, writing DIR/grades.csv and feedback for each student."""
-    from mcbook.course.grading.folder import GradeFolder
-    from mcbook.course.grading.grader import Grader
-    from mcbook.course.grading.submissions import find_submissions
-    from mcbook.course.labs import get_lab
+    """Grade a class, writing DIR/grades.csv, a report and feedback."""
+    from mcbook.course.grading.command import GradeCommand
 
     with _plain_errors():
-        if not 0 < time_limit <= 86_400:
-            raise CourseError("--time-limit must be above 0 and at most 86400.")
-        if out.resolve() == submissions.resolve():
-            raise CourseError("--out must not be the folder of submissions.")
-        checks, files = get_lab(lab), find_submissions(submissions, ignore=out)
-        folder = GradeFolder(out, checks)
-        typer.echo(
-            "Student code runs under limits but in no sandbox: it can reach "
-            "your files and network."
-        )
-        chosen = {student: paths[0] for student, paths in files.items()}
-        grades = []
-        for done in Grader(checks, folder.seed, time_limit).grade_all(chosen):
-            grades.append(done)
-            result = done.status if done.obstacle else f"{done.total} points"
-            line = f"[{len(grades)}/{len(files)}] {done.student}: {result}"
-            if others := [path.name for path in files[done.student][1:]]:
-                line += f" (ignored {', '.join(others)})"
-            typer.echo("".join(c if c.isprintable() else "?" for c in line))
-        if earlier := folder.write(grades):
-            typer.echo(f"The earlier sheet differed, and is kept as {earlier}")
-    typer.echo(f"Wrote {folder.sheet}, with just these {len(grades)} rows.")
+        GradeCommand(
+            lab,
+            submissions,
+            out,
+            _say,
+            solutions=solutions,
+            layout=layout,
+            due=due,
+            sheet=sheet,
+            column=column,
+            scale=scale,
+            time_limit=time_limit,
+            sandbox=sandbox,
+            fresh=fresh,
+        ).run()
+
+
+@app.command()
+def gradescope(
+    lab: LabName,
+    out: Annotated[
+        Path, typer.Option(metavar="ZIP", help="The file to write.")
+    ],
+    solutions: Solutions = None,
+) -> None:
+    """Write an autograder to upload to Gradescope."""
+    from mcbook.course.assignment import find_assignment
+    from mcbook.course.grading.grader import Grader
+    from mcbook.course.grading.gradescope.bundle import write_bundle
+
+    with _plain_errors():
+        assignment = find_assignment(lab, solutions)
+        if assignment.solution:
+            Grader(assignment).control()
+        if out.suffix.lower() != ".zip":
+            out = out / f"{Path(lab).stem}-autograder.zip"
+        write_bundle(assignment, out)
+    _say(
+        f"Wrote {out}. Set the autograder's points to {assignment.lab.points:g}."
+    )
 
 
 @app.command()
@@ -108,10 +180,20 @@ def refresh(notebooks: list[Path]) -> None:
             typer.echo(f"Refreshed {path}")
 
 
+def _say(text: str, err: bool = False) -> None:
+    """Print words that may be a student's, but none of their control codes."""
+    if text:
+        shown = "".join(
+            c if c.isprintable() or c == "\n" else "?" for c in text
+        )
+        encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
+        typer.echo(shown.encode(encoding, "replace").decode(encoding), err=err)
+
+
 @contextmanager
 def _plain_errors() -> Iterator[None]:
     try:
         yield
     except (CourseError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        _say(f"Error: {error}", err=True)
         raise typer.Exit(1) from error

@@ -1,1 +1,7 @@
+from .comparisons import EstimatorCheck as EstimatorCheck
+from .comparisons import SamplerCheck as SamplerCheck
+from .comparisons import ValueCheck as ValueCheck
+from .errors import Mistake as Mistake
+from .lab import Lab as Lab
+from .lab import Problem as Problem
 from .labs import get_lab as get_lab

@@ -12,6 +12,8 @@ from mcbook._arguments import Array
 from mcbook.course.calls import Request, call_each
 from mcbook.course.errors import Mistake
 
+TOO_SLOW = "It ran out of time"
+
 
 class Seconds(NamedTuple):
     """Time limits. The first is for slow loops, the second for endless ones."""
@@ -21,7 +23,7 @@ class Seconds(NamedTuple):
 
     def exceeded(self) -> Mistake:
         return Mistake(
-            f"It ran out of time: the check allows {self.problem:g} s in all, "
+            f"{TOO_SLOW}: the check allows {self.problem:g} s in all, "
             f"and {self.call:g} s for one call. Look for a loop that never "
             "ends, or a plot or an experiment inside the function or in code "
             "that it relies on. Call SciPy once on a whole array, and not for "
@@ -111,6 +113,3 @@ def _read(reply: Any) -> Result:
         return Result(value, None if count is None else int(count))
     except (KeyError, TypeError, ValueError, OverflowError):
         raise Mistake("Its result could not be read.") from None
-
-
-TIME_LIMIT = Seconds().problem

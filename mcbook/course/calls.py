@@ -4,6 +4,7 @@ This runs wherever the student's code does: in their own notebook, or in a
 grading process.
 """
 
+import gc
 import linecache
 import os
 import pickle
@@ -24,8 +25,13 @@ from mcbook.course.integrands import Watched
 
 MOST_NUMBERS = 100_000
 LONGEST_MESSAGE = 500
+COURSE = os.path.dirname(__file__)
+PACKAGE = os.path.dirname(COURSE) + os.sep
 # The checks' own part in a call.
-PERMITTED = (__name__, Watched.__module__, Mistake.__module__)
+PERMITTED = {
+    os.path.join(COURSE, f"{module}.py")
+    for module in ("calls", "errors", "execution", "integrands")
+}
 
 
 class Request(NamedTuple):
@@ -52,7 +58,7 @@ def call_each(
                     _from_scratch() if inspect else nullcontext(),
                 ):
                     result = function(*arguments)
-                value = _plain(result)
+                value = plain(result)
             except (Exception, SystemExit) as error:
                 namespace = getattr(function, "__globals__", {})
                 yield {"mistake": describe(error, namespace)}
@@ -81,7 +87,8 @@ def describe(error: BaseException, namespace: dict[str, Any]) -> str:
     return f"It raised {type(error).__name__}{where}: {error}"[:LONGEST_MESSAGE]
 
 
-def _plain(result: Any) -> Any:
+def plain(result: Any) -> Any:
+    """A float, or nested lists of them."""
     # The usual results take a short cut, as there are thousands of calls.
     if isinstance(result, float):
         return float(result)
@@ -107,18 +114,22 @@ def _plain(result: Any) -> Any:
 
 @contextmanager
 def _from_scratch() -> Iterator[None]:
-    modules: set[str] = set()
+    files: set[str] = set()
 
     def note(frame: FrameType, event: str, argument: Any) -> None:
-        modules.add(str(frame.f_globals.get("__name__")))
+        files.add(frame.f_code.co_filename)
 
-    previous = getprofile()
+    # Collecting garbage could wake some old generator of mcbook's.
+    previous, was_collecting = getprofile(), gc.isenabled()
+    gc.disable()
     setprofile(note)
     try:
         yield
     finally:
         setprofile(previous)
-        if any(m.startswith("mcbook.") and m not in PERMITTED for m in modules):
+        if was_collecting:
+            gc.enable()
+        if any(file.startswith(PACKAGE) for file in files - PERMITTED):
             raise Mistake(
                 "It calls mcbook's own routines. Here you build the method "
                 "yourself, from NumPy."

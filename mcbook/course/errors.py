@@ -1,4 +1,4 @@
-"""The two kinds of failure that are shown to people as plain messages."""
+"""The kinds of failure that are shown to people as plain messages."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +10,10 @@ class CourseError(ValueError):
 
 class Mistake(Exception):
     """An answer is wrong; the message is the hint for its author."""
+
+
+class NoReference(Exception):
+    """A check lacks what it would compare the answer with."""
 
 
 @contextmanager

@@ -1,24 +1,29 @@
-"""Reading and writing notebooks and other text files."""
+"""Reading and writing text files, without losing what was there."""
 
 import json
+import secrets
 import shutil
 from itertools import count
 from pathlib import Path
 
-import nbformat
-from nbformat import NotebookNode
-
 from mcbook.course.errors import CourseError
 
 
-def read_text(path: Path) -> str:
-    """A file's text, in whichever encoding an editor is likely to have used."""
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise CourseError(
             f"{path.name} cannot be read: {error.strerror}"
         ) from error
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def decode(data: bytes) -> str:
+    """Text, in whichever encoding an editor is likely to have used."""
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
@@ -26,45 +31,34 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_notebook(path: Path) -> NotebookNode:
-    """A notebook, of which only the cells and their types are required."""
-    text = read_text(path)
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write a whole file or, if interrupted, leave the old one as it was."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:
-        notebook = nbformat.from_dict(json.loads(text))
-        for cell in notebook["cells"]:
-            cell["source"] = "".join(cell.get("source") or "")
-    except json.JSONDecodeError as error:
-        reason = "is cut short or damaged"
-        if not text.lstrip().startswith("{"):
-            reason = "is not a notebook" if text.strip() else "is empty"
-        raise CourseError(f"{path.name} {reason}") from error
-    except (KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise CourseError(f"{path.name} is not a notebook") from error
-    for number, cell in enumerate(notebook["cells"], start=1):
-        # Skipping such a cell could silently cost a student their answer.
-        if cell.get("cell_type") not in ("code", "markdown", "raw"):
-            raise CourseError(f"{path.name} has no valid type on cell {number}")
-    return notebook
-
-
-def notebook_text(notebook: NotebookNode) -> str:
-    return nbformat.v4.writes(notebook) + "\n"
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise CourseError(
+            f"{path} cannot be written: {error.strerror}. Is it open in "
+            "another program?"
+        ) from error
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write a whole file or, if interrupted, leave the old one as it was."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name[:50]}.partial")
-    partial.write_text(text, encoding="utf-8", errors="replace", newline="")
-    partial.replace(path)
+    write_bytes(path, text.encode(errors="replace"))
 
 
-def write_keeping_old(path: Path, text: str) -> Path | None:
+def write_keeping_old(path: Path, content: str | bytes) -> Path | None:
     """Write a file that people may have edited; return the old one's copy."""
+    if isinstance(content, str):
+        content = content.encode(errors="replace")
     backup = None
-    if path.exists() and path.read_bytes() != text.encode(errors="replace"):
+    if path.exists() and path.read_bytes() != content:
         names = (path.with_name(f"{path.name}.{i}.bak") for i in count(1))
         backup = next(name for name in names if not name.exists())
         shutil.copy2(path, backup)
-    write_text(path, text)
+    write_bytes(path, content)
     return backup

@@ -1,15 +1,22 @@
 """A lab is a list of problems, each with the check that judges it."""
 
 import html
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 
 from mcbook._arguments import Seed, as_generator
 from mcbook.course.answers import Answer, LocalAnswer
-from mcbook.course.errors import CourseError, Mistake
+from mcbook.course.comparisons import Comparison
+from mcbook.course.errors import CourseError, Mistake, NoReference
+
+# A problem has a column in the sheets of grades, beside these.
+RESERVED = ("student", "status", "manual", "adjustment", "total", "comment")
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,6 +26,7 @@ class Verdict:
     problem: str
     passed: bool
     hint: str = ""
+    judged: bool = True
 
     def __bool__(self) -> bool:
         return self.passed
@@ -35,6 +43,8 @@ class Verdict:
         )
 
     def _headline(self) -> str:
+        if not self.judged:
+            return f"{self.problem} was not checked."
         if self.passed:
             return f"✓ {self.problem} passes."
         return f"✗ {self.problem} does not pass."
@@ -42,17 +52,47 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Problem:
-    """A function to write. With no points, its check is for practice only."""
+    """A function to write. With no points, its check is for practice only.
+
+    Its `check` is a ready-made one, or any function of (answer, rng) that
+    raises `Mistake` or fails an assertion if the answer is wrong. The answer
+    may call mcbook only if `from_scratch` is false.
+
+    Examples
+    --------
+    >>> def check(answer, rng):
+    ...     if answer.number(x := rng.random()) != 2 * x:
+    ...         raise Mistake("Multiply by 2.")
+    >>> Lab("sums", [Problem("double", check, points=1)]).check("double", abs)
+    ✗ double does not pass. Multiply by 2.
+    """
 
     name: str
     check: Callable[[Answer, np.random.Generator], None]
-    points: int
+    points: float
+    from_scratch: bool = True
+
+    def __post_init__(self) -> None:
+        name = self.name
+        if not isinstance(name, str) or not name.isidentifier():
+            raise TypeError(
+                f"name must be a function's name, in quotes, not {name!r}"
+            )
+        if name.lower() in RESERVED:
+            raise ValueError(f"name must be none of {RESERVED}, not {name!r}")
+        if not callable(self.check):
+            raise TypeError(f"check must be a function, not {self.check!r}")
+        if not (isinstance(self.points, Real) and 0 <= self.points < math.inf):
+            raise ValueError(f"points must be 0 or more, not {self.points!r}")
 
     def judge(self, answer: Answer, rng: np.random.Generator) -> Verdict:
+        answer.from_scratch = self.from_scratch
         try:
             self.check(answer, rng)
-        except Mistake as mistake:
+        except (Mistake, AssertionError) as mistake:
             return Verdict(self.name, False, str(mistake))
+        except NoReference as lack:
+            return Verdict(self.name, False, str(lack), judged=False)
         return Verdict(self.name, True)
 
 
@@ -69,24 +109,92 @@ class Lab:
     """
 
     name: str
-    problems: tuple[Problem, ...]
+    problems: Sequence[Problem]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise TypeError(f"name must be some text, not {self.name!r}")
+        problems = self.problems
+        if not isinstance(problems, Sequence) or not all(
+            isinstance(problem, Problem) for problem in problems
+        ):
+            raise TypeError(
+                f"problems must be a list of Problem, not {problems!r}"
+            )
+        names = [problem.name.lower() for problem in problems]
+        if len(set(names)) < len(names):
+            raise ValueError(f"problems must differ in name, but are {names}")
+        object.__setattr__(self, "problems", tuple(problems))
 
     @property
     def graded(self) -> list[Problem]:
         return [problem for problem in self.problems if problem.points]
 
+    @property
+    def points(self) -> float:
+        return sum(problem.points for problem in self.problems)
+
+    @property
+    def comparisons(self) -> dict[str, Comparison]:
+        """The checks that need the reference solution, by problem."""
+        return {
+            p.name: p.check
+            for p in self.problems
+            if isinstance(p.check, Comparison) and p.check.needs_reference
+        }
+
     def check(
-        self, name: str, function: Callable[..., Any], *, rng: Seed = None
+        self,
+        name: str,
+        function: Callable[..., Any],
+        *,
+        like: Callable[..., Any] | None = None,
+        rng: Seed = None,
     ) -> Verdict:
-        """Judge `function` as the answer to a problem, as the grader would."""
-        problems = {problem.name: problem for problem in self.problems}
-        if not isinstance(name, str) or name not in problems:
-            raise CourseError(
-                f"name must be one of {list(problems)}, not {name!r}"
-            )
+        """Judge `function` as the answer to a problem, as the grader would.
+
+        `like` is the reference solution, for a check that needs one.
+        """
+        names = [problem.name for problem in self.problems]
+        if not isinstance(name, str) or name not in names:
+            raise CourseError(f"name must be one of {names}, not {name!r}")
         if not callable(function):
             raise TypeError(
                 f"function must be the function itself, not {function!r}: "
                 f'write lab.check("{name}", {name})'
             )
-        return problems[name].judge(LocalAnswer(function), as_generator(rng))
+        if like is not None and not callable(like):
+            raise TypeError(f"like must be a function, not {like!r}")
+        if like is function:
+            # In a student's copy, that would compare their work with itself.
+            raise CourseError(
+                "like must be a separate function, under another name."
+            )
+        lab = self.with_references({name: like}) if like else self
+        problem = lab.problems[names.index(name)]
+        return problem.judge(LocalAnswer(function), as_generator(rng))
+
+    def require(
+        self, name: str, function: Callable[..., Any], **options: Any
+    ) -> None:
+        """`check` for a test cell, such as nbgrader's: a failure raises."""
+        if not (verdict := self.check(name, function, **options)):
+            raise AssertionError(verdict)
+
+    def with_references(self, functions: Mapping[str, Any]) -> Self:
+        return self._filled("reference", functions)
+
+    def with_practice(self, facts: str) -> Self:
+        """The lab, with the facts that `mcbook release` wrote down for it."""
+        return self._filled("practice", json.loads(facts))
+
+    def _filled(self, field: str, values: Mapping[str, Any]) -> Self:
+        checks = {
+            name: replace(check, **{field: values[name]})
+            for name, check in self.comparisons.items()
+            if name in values
+        }
+        problems = [
+            replace(p, check=checks.get(p.name, p.check)) for p in self.problems
+        ]
+        return replace(self, problems=problems)

@@ -1,22 +1,23 @@
 """Make the student's version of a solution notebook."""
 
-import re
+import json
 from pathlib import Path
 
 from nbformat import NotebookNode
 
+from mcbook.course.assignment import read_assignment
+from mcbook.course.cells import as_cell, code_of
 from mcbook.course.errors import CourseError
-from mcbook.course.files import (
-    notebook_text,
-    read_notebook,
-    write_keeping_old,
-)
+from mcbook.course.files import write_keeping_old
+from mcbook.course.grading.grader import Grader
+from mcbook.course.markers import student_cells
+from mcbook.course.notebooks import notebook_text, read_notebook
+from mcbook.course.program import Program
 
-# nbgrader's markers. In a Markdown cell they may sit inside an HTML comment.
-MARKER = re.compile(
-    r"(\s*)(?:<!--\s*)?[#=]*\s*(BEGIN|END) "
-    r"(SOLUTION|HIDDEN TESTS|MARK SCHEME)\b.*"
-)
+PRACTICE = """
+
+# Results of the reference solution, for the checks to compare yours with.
+lab = lab.with_practice({facts!r})"""
 
 
 def release(solution: Path, folder: Path) -> Path:
@@ -26,62 +27,57 @@ def release(solution: Path, folder: Path) -> Path:
         raise CourseError(
             f"That would overwrite {solution.name}: choose another --out."
         )
-    student = student_version(read_notebook(solution))
-    write_keeping_old(target, notebook_text(student))
+    notebook = read_notebook(solution)
+    makes_a_lab = any(map(_makes_a_lab, code_of(map(as_cell, notebook.cells))))
+    _blank(notebook)
+    if makes_a_lab:
+        _prepare_checks(notebook, solution)
+    write_keeping_old(target, notebook_text(notebook))
     return target
 
 
-def student_version(notebook: NotebookNode) -> NotebookNode:
+def _blank(notebook: NotebookNode) -> None:
     """Blank the solutions, and drop the outputs that would give them away."""
-    before = [cell.source for cell in notebook.cells]
-    for number, cell in enumerate(notebook.cells, start=1):
-        is_code = cell.cell_type == "code"
-        try:
-            cell.source = _blank(cell.source, is_code)
-        except CourseError as error:
-            raise CourseError(f"Cell {number}: {error}") from None
-        cell.setdefault("metadata", NotebookNode())
-        if is_code:
-            cell.outputs, cell.execution_count = [], None
-        for name in list(cell.get("attachments", ())):
-            if name not in cell.source:
-                del cell.attachments[name]
-    if before == [cell.source for cell in notebook.cells]:
+    cells = list(map(as_cell, notebook.cells))
+    blanks = student_cells(cells)
+    if [c.source.rstrip("\n") for c in cells] == [c.source for c in blanks]:
         raise CourseError(
             "Nothing in this notebook is marked as a solution. Put each one "
             "between the lines ### BEGIN SOLUTION and ### END SOLUTION."
         )
+    for cell, blank in zip(notebook.cells, blanks, strict=True):
+        cell.source = blank.source
+        cell.setdefault("metadata", NotebookNode())
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+        for name in list(cell.get("attachments", ())):
+            if name not in cell.source:
+                del cell.attachments[name]
     notebook.setdefault("metadata", NotebookNode()).pop("widgets", None)
-    return notebook
 
 
-def _blank(source: str, is_code: bool) -> str:
-    kept: list[str] = []
-    inside = None
-    for line in source.split("\n"):
-        marker = MARKER.fullmatch(line)
-        if marker is None:
-            if re.search(r"#\s*(BEGIN|END)\s+SOLUTION", line, re.IGNORECASE):
-                raise CourseError(
-                    f"write the marker in capitals on its own line: {line!r}"
-                )
-            if inside is None:
-                kept.append(line)
-            continue
-        indent, edge, region = marker.groups()
-        if inside != (None if edge == "BEGIN" else region):
-            raise CourseError(f"{edge} {region} is out of place.")
-        inside = region if edge == "BEGIN" else None
-        if inside == "SOLUTION":
-            kept += _placeholder(indent, is_code)
-    if inside:
-        raise CourseError(f"BEGIN {inside} has no END {inside}.")
-    return "\n".join(kept).rstrip("\n")
+def _prepare_checks(student: NotebookNode, solution: Path) -> None:
+    """Try an instructor's checks, and let them work without the solution."""
+    assignment = read_assignment(solution)
+    lab, given = assignment.lab, Program(assignment.given_code)
+    if exposed := [p.name for p in lab.graded if given.defines(p.name)]:
+        raise CourseError(
+            f"Students would be given the solution of {exposed[0]}. Put it "
+            "between the lines ### BEGIN SOLUTION and ### END SOLUTION."
+        )
+    Grader(assignment, every_problem=True).control()
+    facts = {name: c.practice_facts() for name, c in lab.comparisons.items()}
+    homes = [
+        cell
+        for cell in student.cells
+        if cell.cell_type == "code" and _makes_a_lab(cell.source)
+    ]
+    if facts and homes:
+        homes[-1].source += PRACTICE.format(facts=json.dumps(facts))
 
 
-def _placeholder(indent: str, is_code: bool) -> list[str]:
-    if not is_code:
-        return ["*Write your answer here.*"]
-    # Only inside a function, so that a blank lab runs from top to bottom.
-    stop = [f"{indent}raise NotImplementedError"] if indent else []
-    return [f"{indent}# Your code here.", *stop]
+def _makes_a_lab(code: str) -> bool:
+    return any(
+        "lab" in statement.binds and "Lab(" in statement.source
+        for statement in Program([code]).statements
+    )

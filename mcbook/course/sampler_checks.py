@@ -4,10 +4,11 @@ Every assertion here has a false-alarm rate of at most 1e-8, whatever the
 distribution, and a problem makes fewer than 20 of them.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -15,10 +16,48 @@ from mcbook._arguments import Array
 from mcbook.course.answers import Answer
 from mcbook.course.checks import require_repeatable
 from mcbook.course.errors import Mistake, or_else
-from mcbook.testing import assert_distribution, assert_independent, assert_tails
+from mcbook.testing import (
+    FALSE_ALARM,
+    assert_distribution,
+    assert_independent,
+    assert_tails,
+)
 
 Cdf: TypeAlias = Callable[[Array], Array]
 DRAWS, SHORT_CALLS = 20_000, 500
+
+
+class Landmarks(NamedTuple):
+    """A distribution that is known only from a sample, at a few points."""
+
+    points: list[float]
+    shares: list[float]  # of the sample, at or below each point
+    size: int
+
+    @classmethod
+    def of(cls, sample: Array) -> Self:
+        x = np.sort(sample)
+        marks = np.unique(x[len(x) // 80 :: len(x) // 40])
+        # Either side of a repeated value, which rounding may move a little.
+        atoms = marks[
+            np.searchsorted(x, marks, "right") - 1 > x.searchsorted(marks)
+        ]
+        nudge = 1e-9 * abs(marks).max()
+        points = np.union1d(marks + nudge, atoms - nudge)
+        shares = np.searchsorted(x, points, "right") / len(x)
+        return cls(points.tolist(), shares.tolist(), len(x))
+
+    def misfit(self, draws: Array) -> str | None:
+        seen = np.searchsorted(np.sort(draws), self.points, "right") / len(
+            draws
+        )
+        gaps = abs(seen - self.shares)
+        # The Dvoretzky–Kiefer–Wolfowitz bound, once for each sample.
+        reach = math.sqrt(math.log(4 / FALSE_ALARM) / 2)
+        if gaps.max() <= reach * (len(draws) ** -0.5 + self.size**-0.5):
+            return None
+        i = gaps.argmax()
+        return _shortfall(seen[i], self.points[i], self.shares[i])
 
 
 @dataclass(frozen=True)
@@ -27,7 +66,7 @@ class Target:
 
     label: str  # finishes the sentence "For ..."
     arguments: tuple[Any, ...]
-    cdf: Cdf
+    cdf: Cdf | Landmarks
     advice: str  # for a wrong distribution that is none of the suspects
     # Questions to ask of an answer whose draws have the given CDF.
     suspects: Mapping[str, Cdf] = field(default_factory=dict)
@@ -79,26 +118,14 @@ def require_variety(draws: Array, target: Target) -> None:
 
 
 def require_distribution(draws: Array, target: Target) -> None:
-    if not _holds(assert_distribution, draws, target.cdf):
-        x = np.sort(draws)
-        seen, due = np.searchsorted(x, x, side="right") / len(x), target.cdf(x)
-        i = np.argmax(abs(seen - due))
-        finding = (
-            f"{seen[i]:.1%} of the values are at most {x[i]:.4g}, where "
-            f"{abs(due[i]):.1%} should be."
-        )
-    elif not _holds(assert_tails, draws, target.cdf):
-        finding = (
-            "the bulk of the values is about right, but too many or too few "
-            f"are near the ends, {draws.min():.4g} and {draws.max():.4g}."
-        )
-    else:
+    finding = _misfit(draws, target.cdf) or _misfit_in_tails(draws, target.cdf)
+    if not finding:
         return
     likely = partial(_holds, partial(assert_distribution, false_alarm=1e-4))
     questions = [q for q, cdf in target.suspects.items() if likely(draws, cdf)]
     advice = " Or ".join(questions) or target.advice
     raise Mistake(
-        f"For {target.label}, {finding} {advice[0].upper()}{advice[1:]}"
+        f"For {target.label}, {finding} {advice[:1].upper()}{advice[1:]}"
     )
 
 
@@ -107,12 +134,39 @@ def require_right_when_short(
 ) -> None:
     seeds = rng.integers(2**63, size=SHORT_CALLS)
     singles = _draws(answer, target, 1, *seeds)
-    with or_else(
-        f"For {target.label}, long samples look right, but calls with n = 1 "
-        "do not. Each value must have the whole distribution by itself, so do "
-        "not fix how many values go to each part of it."
-    ):
-        assert_distribution(singles, target.cdf)
+    if _misfit(singles, target.cdf):
+        raise Mistake(
+            f"For {target.label}, long samples look right, but calls with "
+            "n = 1 do not. Each value must have the whole distribution by "
+            "itself, so do not fix how many values go to each part of it."
+        )
+
+
+def _misfit(draws: Array, cdf: Cdf | Landmarks) -> str | None:
+    if isinstance(cdf, Landmarks):
+        return cdf.misfit(draws)
+    if _holds(assert_distribution, draws, cdf):
+        return None
+    x = np.sort(draws)
+    seen, due = np.searchsorted(x, x, side="right") / len(x), cdf(x)
+    i = np.argmax(abs(seen - due))
+    return _shortfall(seen[i], x[i], abs(due[i]))
+
+
+def _shortfall(seen: float, x: float, due: float) -> str:
+    return (
+        f"{seen:.1%} of the values are at most {x:.4g}, where {due:.1%} should "
+        "be."
+    )
+
+
+def _misfit_in_tails(draws: Array, cdf: Cdf | Landmarks) -> str | None:
+    if isinstance(cdf, Landmarks) or _holds(assert_tails, draws, cdf):
+        return None
+    return (
+        "the bulk of the values is about right, but too many or too few are "
+        f"near the ends, {draws.min():.4g} and {draws.max():.4g}."
+    )
 
 
 def _draws(answer: Answer, target: Target, n: int, *seeds: Any) -> Array:

@@ -39,6 +39,10 @@ def test_no_trace_of_a_solution_is_left(release, tmp_path):
             "def f():\n\t### BEGIN SOLUTION\n\tsecret\n\t### END SOLUTION",
             outputs=[new_output("stream", text="secret")],
         ),
+        new_code_cell("secret", metadata={"nbgrader": {"solution": True}}),
+        new_markdown_cell(
+            "=== BEGIN MARK SCHEME ===\nsecret\n=== END MARK SCHEME ==="
+        ),
         new_code_cell("### BEGIN HIDDEN TESTS\nsecret\n### END HIDDEN TESTS"),
         new_markdown_cell(
             "<!-- BEGIN SOLUTION -->\n![](attachment:secret)\n"
@@ -61,6 +65,7 @@ def test_no_trace_of_a_solution_is_left(release, tmp_path):
         ("### BEGIN SOLUTION\n### BEGIN SOLUTION", "out of place"),
         ("x = 1  ### BEGIN SOLUTION", "its own line"),
         ("### begin solution", "capitals"),
+        ("### Begin hidden tests", "capitals"),
         ("x = 1", "Nothing in this notebook is marked"),
     ],
 )

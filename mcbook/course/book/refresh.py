@@ -7,7 +7,8 @@ from nbformat import NotebookNode
 
 from mcbook.course.book.build import require_book_tools
 from mcbook.course.errors import CourseError
-from mcbook.course.files import notebook_text, read_notebook, write_text
+from mcbook.course.files import write_text
+from mcbook.course.notebooks import notebook_text, read_notebook
 
 # Pictures are bulky and never compared; the build draws them again.
 STORED = ("text/plain", "text/markdown", "text/latex")

@@ -1,60 +1,98 @@
-"""The process in which a student's code runs.
+"""The process in which one student's code is read and run.
 
-Requests arrive as pickles from the grader, which is trusted. Replies leave
-as lines of JSON, because this process is not.
+Requests arrive as pickles from the grader, which is trusted. Replies leave as
+lines of JSON, because this process is not. The conversation goes:
+
+    the cells, and the problems' names  ->  what is defined, and remarks
+    then for each problem: its name     ->  whether it loaded
+        any number of `Request`s        ->  the results, in parcels
+        None                            ->  "over"
 """
 
 import json
-import linecache
 import os
 import pickle
 import sys
+import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from mcbook.course.calls import call_each, describe
+from mcbook.course.calls import call_each
+from mcbook.course.execution import new_namespace, run
+from mcbook.course.grading.remarks import remarks
+from mcbook.course.program import Program, Statement
 
 MEMORY = 2 * 2**30
 LARGEST_FILE = 16 * 2**20
+PARCEL_SECONDS = 0.02
+# Forking gives each problem a fresh process without loading NumPy again. It
+# is unsafe on macOS and missing on Windows, where the grader starts a new one.
+FORKS = sys.platform == "linux"
+
+
+class Link:
+    """The pipes to the grader, moved out of the way of print and input."""
+
+    def __init__(self) -> None:
+        self._requests = os.fdopen(os.dup(0), "rb")
+        self._replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for stream in (0, 1, 2):
+            os.dup2(nowhere, stream)
+        self.speaker = os.getpid()
+
+    def receive(self) -> Any:
+        return pickle.load(self._requests)
+
+    def send(self, **message: Any) -> None:
+        if os.getpid() != self.speaker:  # a copy that the student's code made
+            os._exit(0)
+        self._replies.write(json.dumps(message) + "\n")
+        self._replies.flush()
 
 
 def main(cpu_seconds: int) -> None:
-    requests = os.fdopen(os.dup(0), "rb")
-    replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
-    # Whatever the student's code reads or prints must miss those two pipes.
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    for stream in (0, 1, 2):
-        os.dup2(nowhere, stream)
+    link = Link()
     _limit_resources(cpu_seconds)
-
-    def reply(message: dict[str, Any]) -> None:
-        print(json.dumps(message), file=replies, flush=True)
-
-    reply({"ready": True})
-    statements, name = pickle.load(requests)
-    namespace: dict[str, Any] = {
-        "__name__": "__main__",
-        "display": lambda *objects, **options: None,  # built in, in Jupyter
-    }
-    faults = [_run(code, i, namespace) for i, code in enumerate(statements)]
-    function = namespace.get(name)
-    reply(
-        {"found": callable(function), "fault": next(filter(None, faults), "")}
+    link.send(ready=True)
+    cells, spare, names = link.receive()
+    program = Program(cells, spare)
+    link.send(
+        defined=[name for name in names if program.defines(name)],
+        faults={name: program.fault_in(name) for name in names},
+        remarks=list(remarks(program, names)),
     )
-    while callable(function):
-        for result in call_each(function, pickle.load(requests)):
-            reply(result)
+    while True:
+        name = link.receive()
+        statements = program.needed_for(name)
+        if not FORKS:
+            return _serve(name, statements, link)
+        run([s for s in statements if s.is_import], new_namespace())
+        if os.fork() == 0:
+            try:
+                link.speaker = os.getpid()
+                _serve(name, statements, link)
+            finally:
+                os._exit(0)
+        os.wait()
+        link.send(over=True)
 
 
-def _run(source: str, number: int, namespace: dict[str, Any]) -> str | None:
-    """Run one statement, and describe its failure if it has one."""
-    file = f"statement {number}"
-    linecache.cache[file] = (len(source), None, source.splitlines(True), file)
-    try:
-        exec(compile(source, file, "exec"), namespace)
-    except (Exception, SystemExit) as error:
-        return describe(error, namespace)
-    return None
+def _serve(name: str, statements: Sequence[Statement], link: Link) -> None:
+    namespace = new_namespace()
+    fault = run(statements, namespace)
+    function: Any = namespace.get(name)
+    link.send(found=callable(function), fault=fault)
+    while request := link.receive():
+        parcel, due = [], 0.0
+        for result in call_each(function, request):
+            parcel.append(result)
+            if time.monotonic() >= due:
+                link.send(results=parcel)
+                parcel, due = [], time.monotonic() + PARCEL_SECONDS
+        if parcel:
+            link.send(results=parcel)
 
 
 def _limit_resources(cpu_seconds: int) -> None:
@@ -71,7 +109,3 @@ def _limit_resources(cpu_seconds: int) -> None:
     ]:
         with suppress(ValueError, OSError):  # macOS refuses RLIMIT_AS
             resource.setrlimit(kind, (most, most))
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]))

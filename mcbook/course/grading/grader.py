@@ -1,109 +1,159 @@
-"""Grade one submission, or many at once."""
+"""Judge one notebook's answers, each in a process of its own."""
 
-import os
+import hashlib
+import json
+import re
+import secrets
 import threading
 import zlib
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 
-from mcbook.course.answers import TIME_LIMIT
+from mcbook.course.answers import Seconds
+from mcbook.course.assignment import Assignment
+from mcbook.course.cells import Cell, code_of, read_cells
 from mcbook.course.errors import CourseError, Mistake
-from mcbook.course.grading.process import Child, RemoteAnswer
-from mcbook.course.grading.program import Program
-from mcbook.course.grading.submissions import read_cells
-from mcbook.course.lab import Lab, Problem, Verdict
+from mcbook.course.grading.isolation import PACKAGE, Isolation, best_isolation
+from mcbook.course.grading.process import CRASHED, Child
+from mcbook.course.grading.remote import RemoteAnswer
+from mcbook.course.lab import Problem, Verdict
+
+MOST_CODE = 2 * 2**20
+LONGEST_HINT = 2000
 
 
 @dataclass(frozen=True)
-class Grade:
-    """One student's verdicts, or the `obstacle` to reaching any."""
+class Outcome:
+    """One notebook's verdicts, or the `obstacle` to reaching any."""
 
-    student: str
-    verdicts: Mapping[Problem, Verdict]
+    verdicts: Sequence[Verdict] = ()
+    remarks: Sequence[str] = ()
     obstacle: str | None = None
 
-    @property
-    def status(self) -> str:
-        return (
-            f"could not grade: {self.obstacle}" if self.obstacle else "graded"
-        )
-
-    @property
-    def points(self) -> dict[str, int]:
-        return {
-            problem.name: problem.points if verdict else 0
-            for problem, verdict in self.verdicts.items()
-        }
-
-    @property
-    def total(self) -> int | None:
-        return None if self.obstacle else sum(self.points.values())
+    def mentions(self, words: str) -> bool:
+        return any(words in verdict.hint for verdict in self.verdicts)
 
 
 @dataclass(frozen=True)
 class Grader:
     """Under one seed, every student faces the same random questions."""
 
-    lab: Lab
-    seed: int
-    time_limit: float = TIME_LIMIT
-    _stop: threading.Event = field(default_factory=threading.Event, init=False)
+    assignment: Assignment
+    seed: int = field(default_factory=lambda: secrets.randbits(128))
+    limits: Seconds = field(default_factory=Seconds)
+    isolation: Isolation = field(default_factory=best_isolation)
+    every_problem: bool = False  # even those that carry no points
+    stop: threading.Event = field(default_factory=threading.Event, init=False)
 
-    def grade_all(self, submissions: Mapping[str, Path]) -> Iterator[Grade]:
-        # Threads are enough: the work is done by the processes they wait on.
-        with ThreadPoolExecutor(_cores()) as threads:
-            try:
-                yield from threads.map(
-                    self.grade, submissions, submissions.values()
-                )
-            except (KeyboardInterrupt, GeneratorExit):
-                self._stop.set()  # or Ctrl-C would wait for every time limit
-                raise
+    @property
+    def problems(self) -> Sequence[Problem]:
+        lab = self.assignment.lab
+        return lab.problems if self.every_problem else lab.graded
 
-    def grade(self, student: str, path: Path) -> Grade:
+    def key(self, cells: Sequence[Cell]) -> str:
+        """A digest of everything that decides these cells' outcome."""
+        given = json.dumps([self._fingerprint, self._material(cells)])
+        return hashlib.sha256(given.encode()).hexdigest()[:32]
+
+    def grade(self, cells: Sequence[Cell]) -> Outcome:
+        """An exception from here is the grader's fault, not the student's."""
+        material = self._material(cells)
+        if sum(map(len, material[0])) > MOST_CODE:
+            return Outcome(
+                obstacle=f"it has over {MOST_CODE >> 20} MiB of code"
+            )
         try:
-            program = Program(read_cells(path))
-            self._require_this_lab(program, path)
-            verdicts = {p: self._judge(p, program) for p in self.lab.graded}
-        except (CourseError, OSError) as error:
-            return Grade(student, {}, str(error))
-        return Grade(student, verdicts)
+            child, survey = self._start(material)
+        except Mistake as mistake:
+            if str(mistake) == CRASHED:  # before any of the student's code ran
+                raise OSError("the process for answers was killed") from None
+            return Outcome(obstacle="its code is too large or tangled to read")
+        try:
+            if not survey["defined"] and not any(survey["faults"].values()):
+                names = ", ".join(problem.name for problem in self.problems)
+                return Outcome(
+                    obstacle=f"it defines none of {names}; is it another lab?"
+                )
+            verdicts = []
+            for problem in self.problems:
+                if not child.is_open:
+                    child, _ = self._start(material)
+                verdicts.append(self._judge(problem, child, survey))
+            return Outcome(verdicts, survey["remarks"])
+        finally:
+            child.close()
 
-    def _require_this_lab(self, program: Program, path: Path) -> None:
-        names = [problem.name for problem in self.lab.graded]
-        if not any(program.defines(n) or program.fault_in(n) for n in names):
+    def control(self) -> None:
+        """Raise unless the reference solution passes."""
+        solution = self.assignment.solution
+        assert solution
+        outcome = self.grade(read_cells(solution))
+        faults = [repr(verdict) for verdict in outcome.verdicts if not verdict]
+        if outcome.obstacle or faults:
             raise CourseError(
-                f"{path.name} defines none of {', '.join(names)}; "
-                "is it another lab?"
+                f"The reference solution {solution} fails, so the checks "
+                "cannot be trusted here.\n"
+                + (outcome.obstacle or "\n".join(faults))
             )
 
-    def _judge(self, problem: Problem, program: Program) -> Verdict:
+    def _material(self, cells: Sequence[Cell]) -> list[list[str]]:
+        """All that the child is told: code, spare cells and names."""
+        retyped = [
+            cell.source
+            for cell in cells
+            if cell.kind != "code"
+            and len(cell.source) < MOST_CODE
+            and re.search(r"^(def|import|from) ", cell.source, re.MULTILINE)
+        ]
+        # Later cells first, since the first spare definition is the one taken.
+        spare = retyped[::-1] + self.assignment.given_code
+        return [code_of(cells), spare, [p.name for p in self.problems]]
+
+    def _start(self, material: Any) -> tuple[Child, dict[str, Any]]:
+        child = Child(self.isolation, self.limits, self.stop)
+        return child, child.ask(material, max(self.limits.call, Seconds().call))
+
+    def _judge(
+        self, problem: Problem, child: Child, survey: dict[str, Any]
+    ) -> Verdict:
         name, notes = problem.name, []
-        if fault := program.fault_in(name):
+        if fault := survey["faults"][name]:
             notes.append(f"Code in its cell is not valid Python: {fault}.")
-        if not program.defines(name):
-            hint = notes[0] if notes else "No function has that name."
-            return Verdict(name, False, hint)
+        if name not in survey["defined"]:
+            return Verdict(
+                name, False, [*notes, "No function has that name."][0]
+            )
 
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
-        with Child(self.time_limit, self._stop) as child:
-            answer = RemoteAnswer(child, self.time_limit)
-            try:
-                if fault := answer.load(program.needed_for(name), name):
-                    notes.append(f"Code that it relies on failed. {fault}")
-            except Mistake as mistake:
-                return Verdict(name, False, str(mistake).strip())
+        answer = RemoteAnswer(child, self.limits)
+        try:
+            if fault := answer.load(name):
+                notes.append(f"Code that it relies on failed. {fault}")
             verdict = problem.judge(answer, rng)
+        except Mistake as mistake:
+            verdict = Verdict(name, False, str(mistake).strip())
+        answer.finish()
         if verdict:
             return verdict
-        return replace(verdict, hint=" ".join([verdict.hint, *notes]))
+        hint = " ".join([verdict.hint, *notes])
+        return Verdict(name, False, hint[:LONGEST_HINT])
 
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    @cached_property
+    def _fingerprint(self) -> str:
+        settings = [
+            self.seed,
+            self.limits,
+            bool(self.isolation.wrapper),
+            self.assignment.lab.name,
+            self.assignment.own_code,
+            *map(version, ("numpy", "scipy")),
+        ]
+        digest = hashlib.sha256(json.dumps(settings).encode())
+        for path in sorted(PACKAGE.rglob("*.py")):
+            digest.update(path.read_bytes())
+        return digest.hexdigest()

@@ -1,123 +1,136 @@
-"""The grader's end of the conversation with a child process."""
+"""A child process that is watched, and killed if it oversteps a limit."""
 
 import json
 import math
 import os
 import pickle
+import queue
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, Self
+from subprocess import DEVNULL, PIPE
+from typing import Any
 
-from mcbook.course.answers import Answer, Seconds
-from mcbook.course.errors import CourseError, Mistake
+import psutil
 
-START_UP_SECONDS = 120
-LONGEST_REPLY = 4 * 2**20
-ENVIRONMENT = {
-    "MPLBACKEND": "agg",
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "PYTHONHASHSEED": "0",
-    "PYTHONUTF8": "1",
-}
+from mcbook.course.answers import Seconds
+from mcbook.course.errors import Mistake
+from mcbook.course.grading import child
+from mcbook.course.grading.isolation import Isolation
+
+START_UP_SECONDS, GLANCE_SECONDS = 120, 0.1
+LONGEST_REPLY = 16 * 2**20
+MOST_PROCESSES = 16
+CRASHED = "It crashed Python, or made it exit."
+
+
+class Stopped(Exception):
+    """The run was interrupted, so no verdict may be drawn."""
 
 
 class Child:
-    """A Python process in an empty folder, killed if late, done or stopped."""
+    """Any failure to answer raises `Mistake`, and ends the process."""
 
-    def __init__(self, time_limit: float, stop: threading.Event) -> None:
-        self._stop, self._done = stop, threading.Event()
-        self._deadline = math.inf
+    def __init__(
+        self, isolation: Isolation, limits: Seconds, stop: threading.Event
+    ) -> None:
+        self._limits, self._stop = limits, stop
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        cpu_seconds = math.ceil(2 * time_limit) + 10
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", f"{__package__}.child", str(cpu_seconds)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            cwd=self._folder.name,
-            env=os.environ | ENVIRONMENT,
-            start_new_session=True,
+        cpu_seconds = math.ceil(2 * limits.problem) + 10
+        self._process = isolation.start(
+            f"from {child.__name__} import main; main({cpu_seconds})",
+            self._folder.name,
+            stdin=PIPE,
+            stdout=PIPE,
+            stderr=DEVNULL,
         )
+        self.is_open = True
+        self._next_glance = time.monotonic() + GLANCE_SECONDS
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # A pipe can block for ever, so another thread does the waiting.
+        threading.Thread(target=self._talk, daemon=True).start()
+        try:
+            self.listen(START_UP_SECONDS)
+        except Mistake:  # no student code has run, so it is not theirs
+            raise OSError("the process for answers did not start") from None
 
-    def __enter__(self) -> Self:
-        threading.Thread(target=self._watch, daemon=True).start()
-        # Until now no student code has run, so a failure is not the student's.
-        if self.ask(None, START_UP_SECONDS) is None:
-            self.__exit__()
-            raise CourseError("the process that runs answers did not start")
-        return self
+    def ask(self, request: Any, seconds: float) -> dict[str, Any]:
+        return self._exchange(pickle.dumps(request), seconds)
 
-    def __exit__(self, *exception: object) -> None:
-        self._done.set()
-        self._kill()
+    def listen(self, seconds: float) -> dict[str, Any]:
+        return self._exchange(b"", seconds)
+
+    def close(self) -> None:
+        if not self.is_open:
+            return
+        self.is_open = False
+        family = self._family()
         with suppress(OSError):
-            self._process.__exit__(None, None, None)
+            if sys.platform != "win32":
+                os.killpg(self._process.pid, signal.SIGKILL)
+        for member in family:
+            with suppress(psutil.Error):
+                member.kill()
+        self._process.wait()
+        self._outbox.put(None)
         self._folder.cleanup()
 
-    def ask(self, request: Any, seconds: float) -> dict[str, Any] | None:
-        """The reply, or None if the child died, babbled or was too slow."""
-        assert self._process.stdin
-        assert self._process.stdout
-        self._deadline = time.monotonic() + seconds
+    def _exchange(self, message: bytes, seconds: float) -> dict[str, Any]:
+        if not self.is_open:
+            raise Mistake(CRASHED)
+        deadline = time.monotonic() + seconds
+        self._outbox.put(message)
         try:
-            if request is not None:
-                pickle.dump(request, self._process.stdin)
-                self._process.stdin.flush()
-            reply = json.loads(self._process.stdout.readline(LONGEST_REPLY))
-        except (OSError, ValueError, RecursionError):
-            return None
-        finally:
-            self._deadline = math.inf
-        return reply if isinstance(reply, dict) else None
+            while True:
+                self._glance(deadline)
+                with suppress(queue.Empty):
+                    reply = self._inbox.get(timeout=GLANCE_SECONDS)
+                    if not isinstance(reply, dict):
+                        raise Mistake(CRASHED)
+                    return reply
+        except BaseException:
+            self.close()
+            raise
 
-    def _watch(self) -> None:
-        """Killing the child is what ends a wait for its reply."""
-        while not self._done.wait(0.05):
-            if self._stop.is_set() or time.monotonic() > self._deadline:
-                self._kill()
+    def _glance(self, deadline: float) -> None:
+        if self._stop.is_set():
+            raise Stopped
+        if time.monotonic() > deadline:
+            raise self._limits.exceeded()
+        if time.monotonic() < self._next_glance:
+            return
+        # The system's own limits are for one process, or are missing, or (on
+        # the number of processes) do not bind root.
+        family, memory = self._family(), 0
+        if len(family) > MOST_PROCESSES:
+            raise Mistake("It started too many processes.")
+        for member in family:
+            with suppress(psutil.Error):
+                memory += member.memory_info().rss
+        if memory > child.MEMORY:
+            raise Mistake("It ran out of memory.")
+        self._next_glance = time.monotonic() + GLANCE_SECONDS
 
-    def _kill(self) -> None:
-        with suppress(OSError):
-            if sys.platform == "win32":
-                self._process.kill()
-            else:
-                os.killpg(self._process.pid, signal.SIGKILL)
+    def _family(self) -> list[Any]:
+        try:
+            head = psutil.Process(self._process.pid)
+            return [head, *head.children(recursive=True)]
+        except psutil.Error:
+            return []
 
-
-class RemoteAnswer(Answer):
-    """A function that lives in a child process."""
-
-    def __init__(self, child: Child, time_limit: float) -> None:
-        super().__init__(Seconds(time_limit, time_limit / 4))
-        self._child = child
-
-    def load(self, statements: list[str], name: str) -> str:
-        """Define the function; describe the first statement that failed."""
-        reply = self._ask((statements, name), self.limits.problem)
-        fault = str(reply.get("fault", ""))
-        if not reply.get("found"):
-            raise Mistake(
-                f"{name} is not a function once its cells have run. {fault}"
-            )
-        return fault
-
-    def _replies(self, request: Any) -> Iterator[Any]:
-        yield self._ask(request, self._allowed())
-        while True:
-            yield self._ask(None, self._allowed())
-
-    def _ask(self, request: Any, seconds: float) -> dict[str, Any]:
-        started = time.monotonic()
-        reply = self._child.ask(request, seconds)
-        if reply is not None:
-            return reply
-        if time.monotonic() - started >= seconds:
-            raise self.limits.exceeded()
-        raise Mistake("It crashed Python, or made it exit.")
+    def _talk(self) -> None:
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests
+        assert replies
+        with suppress(OSError), requests, replies:
+            while (message := self._outbox.get()) is not None:
+                try:
+                    requests.write(message)
+                    requests.flush()
+                    self._inbox.put(json.loads(replies.readline(LONGEST_REPLY)))
+                except (OSError, ValueError, RecursionError):
+                    self._inbox.put(None)

@@ -1,53 +1,152 @@
-"""Find each student's work in a folder, and read the code in it."""
+"""Gather each student's files, and choose the one to grade."""
 
 import re
 from collections import defaultdict
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import islice
+from typing import NamedTuple
 
+from mcbook.course.assignment import Assignment
+from mcbook.course.cells import OPENING, Cell, code_of, is_script, parse_cells
 from mcbook.course.errors import CourseError
-from mcbook.course.files import read_notebook, read_text
+from mcbook.course.files import decode
+from mcbook.course.grading.entries import Entry, is_archive, unpacked
+from mcbook.course.grading.layouts import (
+    BLACKBOARD,
+    NBGRADER_TIME,
+    Person,
+    Upload,
+)
 
-ENDINGS = (".ipynb", ".py")  # in order of preference
-LARGEST_FILE = 100 * 2**20
-CLUTTER = {"__macosx", "__pycache__", "thumbs.db", "desktop.ini"}
-# The lines that Jupyter and editors put between the cells of an export.
-CELL_BREAK = re.compile(r"^# (?:In\[.*\]:|%%.*)$", re.MULTILINE)
-
-
-def find_submissions(place: Path, ignore: Path) -> dict[str, list[Path]]:
-    """The files that share each name, with the one to grade first."""
-    if not place.exists():
-        raise CourseError(f"{place} does not exist.")
-    files = defaultdict(list)
-    for path in sorted(place.iterdir()) if place.is_dir() else [place]:
-        is_clutter = path.name.startswith(".") or path.name.lower() in CLUTTER
-        if not is_clutter and path.resolve() != ignore.resolve():
-            files[path.stem].append(path)
-    if not files:
-        raise CourseError(f"{place} holds no submissions.")
-    return {
-        name: sorted(paths, key=_preference) for name, paths in files.items()
-    }
+MOST_TRIED, MOST_NAMED = 20, 5  # files of one student
+# What browsers and Jupyter add to the name of a second copy.
+COPY = re.compile(r"(.+?)(?: ?\(\d+\)|-\d|-Copy\d+| - Copy| copy)")
 
 
-def read_cells(path: Path) -> list[str]:
-    """The source of each code cell."""
-    if path.is_dir():
-        raise CourseError(f"{path.name} is a folder, not a notebook")
-    if path.suffix.lower() not in ENDINGS or not path.is_file():
-        raise CourseError(f"{path.name} is not a notebook or a .py file")
-    if path.stat().st_size > LARGEST_FILE:
-        raise CourseError(f"{path.name} is over {LARGEST_FILE >> 20} MiB")
-    if path.suffix.lower() == ".py":
-        text = read_text(path)
-        if not text.strip():
-            raise CourseError(f"{path.name} is empty")
-        if not text.lstrip().startswith("{"):  # else a renamed notebook
-            return CELL_BREAK.split(text)
-    cells = read_notebook(path).cells
-    return [cell.source for cell in cells if cell.cell_type == "code"]
+class Work(NamedTuple):
+    """The file that counts, as cells or with the reason that it has none."""
+
+    upload: Upload
+    cells: Sequence[Cell] = ()
+    obstacle: str | None = None
 
 
-def _preference(path: Path) -> int:
-    ending = path.suffix.lower()
-    return ENDINGS.index(ending) if ending in ENDINGS else len(ENDINGS)
+@dataclass(frozen=True)
+class Submission:
+    person: Person
+    uploads: Sequence[Upload]
+    notes: Sequence[str] = field(default_factory=list)
+
+    def choose(self, assignment: Assignment) -> Work:
+        """The latest attempt that holds work on this lab."""
+        latest_first = sorted(
+            self.uploads, key=lambda u: (_kind(u.entry), -u.attempt)
+        )
+        works = (work for upload in latest_first for work in _open(upload))
+        return max(
+            islice(works, MOST_TRIED), key=lambda w: _merit(w, assignment)
+        )
+
+    def remarks(self, chosen: Upload, due: datetime | None) -> list[str]:
+        remarks = ["late"] * is_late(chosen, due)
+        if chosen.time and remarks:
+            remarks = [f"late: handed in {chosen.time:%Y-%m-%d %H:%M}"]
+        others = [
+            upload.entry
+            for upload in self.uploads
+            if not _is_receipt(upload.entry)
+            and upload.entry.parts
+            != chosen.entry.parts[: len(upload.entry.parts)]
+        ]
+        if others:
+            names = [entry.path for entry in others[:MOST_NAMED]]
+            more = len(others) - len(names)
+            is_repeat = any(_kind(e) <= _kind(chosen.entry) for e in others)
+            remarks.append(
+                f"repeated: graded {chosen.entry.path}, " * is_repeat
+                + f"ignored {', '.join(names)}"
+                + f" and {more} more" * bool(more)
+            )
+        return [*remarks, *self.notes]
+
+
+def gather(places: Sequence[Sequence[Upload]]) -> list[Submission]:
+    """A student's files in a later place replace those in an earlier one."""
+    found: dict[str, Submission] = {}
+    for place in places:
+        uploads = defaultdict(list)
+        for upload in place:
+            uploads[upload.person.student].append(upload)
+        for student, own in uploads.items():
+            if earlier := found.get(student):
+                note = f"repeated: replaces {earlier.uploads[0].entry.path}"
+                found[student] = Submission(earlier.person, own, [note])
+            else:
+                found[student] = Submission(own[0].person, own)
+    for student, submission in found.items():
+        if (copy := COPY.fullmatch(student)) and copy[1] in found:
+            notes = [*submission.notes, f"repeated? It may be from {copy[1]}"]
+            found[student] = replace(submission, notes=notes)
+    return [found[name] for name in sorted(found, key=lambda n: (n.lower(), n))]
+
+
+def is_late(upload: Upload, due: datetime | None) -> bool:
+    if due and upload.time:
+        return upload.time > due
+    return upload.late
+
+
+def _open(upload: Upload) -> Iterator[Work]:
+    entry = upload.entry
+    try:
+        inside = unpacked(entry) if is_archive(entry.name) else [entry]
+    except CourseError as error:
+        yield Work(upload, obstacle=str(error))
+        return
+    for item in sorted(inside, key=_kind) or [entry]:
+        try:
+            yield Work(replace(upload, entry=item), _cells(item))
+        except CourseError as error:
+            yield Work(replace(upload, entry=item), obstacle=str(error))
+
+
+def _cells(entry: Entry) -> list[Cell]:
+    # A notebook keeps its opening brace, whatever it has been renamed.
+    if _kind(entry) > 1 and not OPENING.match(decode(entry.read(64))):
+        raise CourseError(f"{entry.name} is not a notebook or a .py file")
+    return parse_cells(entry.name, entry.read())
+
+
+def _kind(entry: Entry) -> int:
+    """Notebooks come first, then scripts, archives, the rest and receipts."""
+    kinds = [
+        entry.name.lower().endswith(".ipynb"),
+        is_script(entry.name),
+        is_archive(entry.name),
+        not _is_receipt(entry),
+        True,
+    ]
+    return kinds.index(True)
+
+
+def _is_receipt(entry: Entry) -> bool:
+    found = BLACKBOARD.fullmatch(entry.name)
+    return entry.name == NBGRADER_TIME or bool(
+        found and found["rest"] == ".txt"
+    )
+
+
+def _merit(work: Work, assignment: Assignment) -> tuple[float, ...]:
+    cells, entry = code_of(work.cells), work.upload.entry
+    code, blank = "\n".join(cells), code_of(assignment.handout)
+    is_this_lab = any(p.name in code for p in assignment.lab.graded)
+    return (
+        is_this_lab and not set(cells) <= {"", *blank},
+        is_this_lab,
+        work.upload.attempt,
+        -_kind(entry),
+        -code.count("raise NotImplementedError"),
+        entry.changed,
+    )

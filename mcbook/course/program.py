@@ -8,19 +8,17 @@ import ast
 import builtins
 import re
 import symtable
-import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-
-from IPython.core.inputtransformer2 import TransformerManager
 
 UNREADABLE = (SyntaxError, ValueError, RecursionError, MemoryError)
 TRANSPARENT_MAGICS = ("time", "capture", "prun")
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 # Before each unindented line that does not continue a block.
 STATEMENT_BREAK = re.compile(r"\n(?=[\w@%!])(?!(?:else|elif|except|finally)\b)")
-_PARSING = threading.Lock()  # warning filters are shared between threads
+CHECK = re.compile(r"""\blab\.(?:check|require)\(|\.check\(['"]""")
 
 
 @dataclass(frozen=True)
@@ -33,23 +31,48 @@ class Statement:
     imports: frozenset[str]
     alters: frozenset[str]  # as in table[0] = 1, or table.append(1)
     is_definition: bool
+    is_import: bool
+
+    @property
+    def is_check(self) -> bool:
+        return not self.is_definition and bool(CHECK.search(self.source))
 
 
 class Program:
-    """The code cells of one submission, in order."""
+    """The code cells of one notebook, in order.
 
-    def __init__(self, cells: list[str]) -> None:
+    The `spare` cells make up for any that were deleted or turned into text.
+    They supply only the names that the code leaves undefined.
+    """
+
+    def __init__(self, cells: Sequence[str], spare: Sequence[str] = ()) -> None:
         self.statements: list[Statement] = []
         self.unreadable: dict[str, str] = {}  # a cell's source, and its fault
-        with _PARSING, warnings.catch_warnings(action="ignore"):
+        self.broken: dict[str, str] = {}  # the same, for whole cells only
+        self.borrowed: list[Statement] = []
+        with warnings.catch_warnings(action="ignore"):
             for cell in cells:
                 if not self._add(cell):  # then save what can be saved
+                    self.broken[cell] = self.unreadable[cell]
                     for piece in STATEMENT_BREAK.split(cell):
                         self._add(piece)
+            for cell in spare:
+                with suppress(*UNREADABLE):
+                    self._borrow(list(map(_study, ast.parse(cell).body)))
+        self.statements[:0] = self.borrowed
+
+    def _borrow(self, statements: list[Statement]) -> None:
+        have = self.statements + self.borrowed
+        taken = set(dir(builtins)).union(*(s.binds for s in have))
+        self.borrowed += [
+            s
+            for s in statements
+            if s.binds - taken and not any(map(self.fault_in, s.binds))
+        ]
 
     def _add(self, cell: str) -> bool:
         try:
-            self.statements += [_study(node) for node in _parse(cell)]
+            self.statements += statements_of(cell)
         except UNREADABLE as error:
             self.unreadable[cell] = _fault(error)
         return cell not in self.unreadable
@@ -62,12 +85,12 @@ class Program:
         faults = [
             fault
             for cell, fault in self.unreadable.items()
-            if f"def {name}" in cell
+            if re.search(rf"def +{re.escape(name)}\b", cell)
         ]
         return faults[-1] if faults else None
 
-    def needed_for(self, name: str) -> list[str]:
-        """The source of every statement that `name` depends on, in order."""
+    def needed_for(self, name: str) -> list[Statement]:
+        """Every statement that `name` depends on, in order."""
         modules = {name for s in self.statements for name in s.imports}
         eligible, wanted = self._in_force_for(name), {name, "*"}
         while True:
@@ -76,7 +99,7 @@ class Program:
             ]
             used = {name for s in chosen for name in s.uses}
             if used <= wanted:
-                return [statement.source for statement in chosen]
+                return chosen
             wanted |= used
 
     def _in_force_for(self, name: str) -> list[Statement]:
@@ -89,7 +112,7 @@ class Program:
                 i + 1
                 for i, s in enumerate(self.statements)
                 if (s.is_definition and name in s.binds)
-                or f".check({name!r}" in s.source
+                or (s.is_check and f"({name!r}" in s.source)
             ),
             default=len(self.statements),
         )
@@ -101,20 +124,27 @@ class Program:
                 kept.append(s)
             if s.is_definition:
                 taken |= s.binds
-        return kept
+        return [s for s in kept if not s.is_check]
+
+
+def statements_of(cell: str) -> list[Statement]:
+    return [_study(node) for node in _parse(cell)]
 
 
 def _parse(cell: str) -> Iterator[ast.stmt]:
     try:
         tree = ast.parse(cell)
     except SyntaxError:
+        # Slow to load, and most notebooks have no magics.
+        from IPython.core.inputtransformer2 import TransformerManager
+
         tree = ast.parse(TransformerManager().transform_cell(cell))
     for node in tree.body:
         match node:
             case ast.Expr(
                 ast.Call(
-                    ast.Attribute(attr="run_cell_magic"),
-                    [ast.Constant(magic), _, ast.Constant(str(body))],
+                    ast.Attribute(attr="run_cell_magic" | "run_line_magic"),
+                    [ast.Constant(magic), *_, ast.Constant(str(body))],
                 )
             ) if magic in TRANSPARENT_MAGICS:
                 yield from _parse(body)
@@ -137,6 +167,7 @@ def _study(node: ast.stmt) -> Statement:
         imports=frozenset(imports),
         alters=frozenset(_altered(node)),
         is_definition=bool(imports) or _names_a_function(node),
+        is_import=isinstance(node, ast.Import | ast.ImportFrom),
     )
 
 

@@ -1,0 +1,94 @@
+"""A lab together with its notebooks: one of the book's, or an instructor's."""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mcbook.course.cells import Cell, code_of, read_cells
+from mcbook.course.errors import CourseError
+from mcbook.course.execution import new_namespace, run
+from mcbook.course.handout import student_notebook
+from mcbook.course.lab import Lab
+from mcbook.course.labs import LABS
+from mcbook.course.markers import CODE_GAP, student_cells
+from mcbook.course.program import Program
+
+CHECKOUT_SOLUTIONS = Path(__file__).parents[2] / "book" / "solutions"
+
+
+@dataclass(frozen=True)
+class Assignment:
+    lab: Lab
+    handout: list[Cell]
+    solution: Path | None
+    own_code: str = ""  # what an instructor's checks are made from
+
+    @property
+    def given_code(self) -> list[str]:
+        """The handout's cells that students need not touch."""
+        return [code for code in code_of(self.handout) if CODE_GAP not in code]
+
+
+def find_assignment(lab: str, solutions: Path | None = None) -> Assignment:
+    """`lab` is a name, or the path of a solution notebook."""
+    if solutions and not solutions.exists():
+        raise CourseError(f"--solutions names {solutions}, which is not there.")
+    if lab in LABS:
+        handout = read_cells(student_notebook(lab))
+        return Assignment(LABS[lab], handout, _solution(lab, solutions))
+    if Path(lab).is_file():
+        return read_assignment(Path(lab))
+    if Path(lab).suffix or len(Path(lab).parts) > 1:
+        raise CourseError(f"There is no solution notebook at {lab}.")
+    if solutions and (own := solutions / f"{lab}.ipynb").is_file():
+        return read_assignment(own)
+    raise CourseError(
+        f"There is no lab called {lab!r}. The labs are: {', '.join(LABS)}. Or "
+        "give the path of your own solution notebook."
+    )
+
+
+def read_assignment(solution: Path) -> Assignment:
+    """Run just enough of a solution notebook to get its checks."""
+    cells = read_cells(solution)
+    handout, program = student_cells(cells), Program(code_of(cells))
+    lab = _value("lab", program, solution)
+    if not isinstance(lab, Lab):
+        raise CourseError(f"In {solution.name}, lab is {lab!r}, not a Lab.")
+    lab = lab.with_references(
+        {name: _value(name, program, solution) for name in lab.comparisons}
+    )
+    code = [
+        statement.source
+        for name in ("lab", *lab.comparisons)
+        for statement in program.needed_for(name)
+    ]
+    return Assignment(lab, handout, solution, "\n".join(code))
+
+
+def _value(name: str, program: Program, path: Path) -> Any:
+    if not program.defines(name):
+        wanted = "lab = Lab(...)" if name == "lab" else f"a function {name}"
+        faults = [
+            f" A cell is not valid Python: {fault}."
+            for fault in program.broken.values()
+        ]
+        raise CourseError(
+            f"{path.name} must define {wanted}.{''.join(faults[:1])}"
+        )
+    namespace = new_namespace(quiet=True)
+    with contextlib.chdir(path.parent):  # where its data would be
+        fault = run(program.needed_for(name), namespace)
+    if fault:
+        raise CourseError(f"{path.name} could not define {name}. {fault}")
+    return namespace.get(name)
+
+
+def _solution(name: str, solutions: Path | None) -> Path | None:
+    if solutions and solutions.is_file():
+        return solutions
+    path = (solutions or CHECKOUT_SOLUTIONS) / f"{name}.ipynb"
+    if solutions and not path.is_file():
+        raise CourseError(f"--solutions names a folder with no {path.name}.")
+    return path if path.is_file() else None

@@ -1,0 +1,86 @@
+"""The cells of a notebook or of its export, however it was saved."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mcbook.course.errors import CourseError
+from mcbook.course.files import decode, read_bytes
+
+KINDS = ("code", "markdown", "raw")
+# Parsed, each costs some 70 bytes. A real notebook has a few hundred.
+MOST_BRACKETS = 2_000_000
+# The lines that Jupyter and editors put between the cells of an export.
+CELL_BREAK = re.compile(r"^# (?:In\[.*\]: *|%%.*)$", re.MULTILINE)
+STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+(?:"|\Z)', re.DOTALL)
+OPENING = re.compile(r"\s*\{")
+
+
+@dataclass(frozen=True)
+class Cell:
+    kind: str
+    source: str
+    outputs: list[Any] = field(default_factory=list)  # as found: trust nothing
+    all_solution: bool = False  # so marked in nbgrader's toolbar
+
+
+def read_cells(path: Path) -> list[Cell]:
+    return parse_cells(path.name, read_bytes(path))
+
+
+def parse_cells(name: str, data: bytes) -> list[Cell]:
+    text = decode(data)
+    if is_script(name) and text.strip() and not OPENING.match(text):
+        return [Cell("code", source) for source in CELL_BREAK.split(text)]
+    return [as_cell(cell) for cell in parse_notebook(name, text)["cells"]]
+
+
+def is_script(name: str) -> bool:
+    return name.lower().endswith((".py", ".py.txt"))
+
+
+def parse_notebook(name: str, text: str) -> dict[str, Any]:
+    """A notebook, of which only the cells and their types are required."""
+    # The first count is quick, but includes the brackets of printed arrays.
+    if _is_bloated(text) and _is_bloated(STRING.sub("", text)):
+        raise CourseError(f"{name} has too much output: clear some of it")
+    try:
+        notebook: dict[str, Any] = json.loads(text, strict=False)
+        for cell in notebook["cells"]:
+            cell["source"] = "".join(cell.get("source") or "")
+    except ValueError as error:
+        reason = "is cut short or damaged"
+        if not OPENING.match(text):
+            reason = "is not a notebook" if text.strip() else "is empty"
+        raise CourseError(f"{name} {reason}") from error
+    except (KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise CourseError(f"{name} is not a notebook") from error
+    for number, cell in enumerate(notebook["cells"], start=1):
+        # Skipping such a cell could silently cost a student their answer.
+        if cell.get("cell_type") not in KINDS:
+            raise CourseError(f"{name} has no valid type on cell {number}")
+    return notebook
+
+
+def _is_bloated(text: str) -> bool:
+    return text.count("[") + text.count("{") > MOST_BRACKETS
+
+
+def as_cell(cell: dict[str, Any]) -> Cell:
+    outputs: list[Any] = []
+    match cell:
+        case {"outputs": list(outputs)}:
+            pass
+        case {"attachments": dict(pasted)}:
+            outputs = [{"data": data} for data in pasted.values()]
+    match cell:
+        case {"metadata": {"nbgrader": {"solution": True}}}:
+            return Cell(cell["cell_type"], cell["source"], outputs, True)
+    return Cell(cell["cell_type"], cell["source"], outputs)
+
+
+def code_of(cells: Iterable[Cell]) -> list[str]:
+    return [cell.source for cell in cells if cell.kind == "code"]

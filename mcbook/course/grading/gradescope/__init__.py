@@ -1,0 +1,1 @@
+"""An autograder for Gradescope: the zip to upload, and what runs in it."""

@@ -1,0 +1,192 @@
+"""Whose file is whose, by the way each system names them."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import PurePosixPath
+
+from mcbook.course.errors import CourseError
+from mcbook.course.files import decode
+from mcbook.course.grading.entries import Entry
+
+CANVAS = re.compile(
+    r"(?:(?P<late>LATE_)?(?P<anon>anon)|(?P<name>.*?)(?P<also_late>_LATE|_late)?)"
+    r"_(?P<id>(?(anon)[^\W_]+|[1-9]\d*))"
+    r"_(?:(?P<attempt>[1-9]\d*)_.+|(?:text|link)\.html)"
+)
+MOODLE = re.compile(r"(?P<name>.+?)_(?P<id>\d+)_assignsubmission_.*")
+BLACKBOARD = re.compile(
+    r"(?P<head>.+)_attempt_(?P<time>\d{4}(?:-\d\d){5})(?P<rest>_.+|\.txt)"
+)
+RECEIPT = re.compile(r"[^:\n]*: *(?P<name>.*) \((?P<user>.+)\) *\n")
+NBGRADER_FOLDER, NBGRADER_TIME = "submitted", "timestamp.txt"
+
+
+class Layout(StrEnum):
+    AUTO = "auto"
+    CANVAS = "canvas"
+    PLAIN = "plain"
+
+
+@dataclass(frozen=True)
+class Person:
+    student: str  # what the results call them
+    name: str
+    system: str = ""  # and their `id` there
+    id: str = ""
+
+
+@dataclass(frozen=True)
+class Upload:
+    person: Person
+    entry: Entry
+    attempt: float = 0  # higher for a later one
+    time: datetime | None = None
+    late: bool = False
+
+
+def identify(
+    entries: Sequence[Entry], lab: str, layout: Layout
+) -> list[Upload]:
+    entries = _unwrapped(entries, lab)
+    if layout is Layout.PLAIN:
+        return list(_plain(entries, lab))
+    uploads = [*_moodle(entries), *_blackboard(entries)]
+    rest = [e for e in entries if not _is_unmistakable(e.parts[0])]
+    canvas = list(_canvas(rest))
+    if layout is Layout.CANVAS or _is_really_canvas(canvas, rest):
+        uploads += canvas
+        rest = [e for e in rest if not CANVAS.fullmatch(e.parts[0])]
+    return [*uploads, *_plain(rest, lab)]
+
+
+def _unwrapped(entries: Sequence[Entry], lab: str) -> Sequence[Entry]:
+    """Step inside nbgrader's folder, or one that merely holds the class."""
+    if inside := _inside(NBGRADER_FOLDER, entries):
+        return inside
+    tops = {entry.parts[0] for entry in entries}
+    if len(tops) != 1 or _is_unmistakable(top := tops.pop()):
+        return entries
+    inside = _inside(top, entries)
+    works = {
+        entry.parts[0]
+        for entry in inside
+        if entry.name.lower().endswith((".ipynb", ".py", ".zip"))
+    }
+    is_class = len(works) > 1 or any(
+        w == NBGRADER_FOLDER or _is_unmistakable(w) or CANVAS.fullmatch(w)
+        for w in works
+    )
+    is_wrapped_twice = len(works) == 1 and _unwrapped(inside, lab) != inside
+    # Under nbgrader, one student has a folder named after the lab.
+    if (is_class and lab not in works) or is_wrapped_twice:
+        return _unwrapped(inside, lab)
+    return entries
+
+
+def _inside(folder: str, entries: Sequence[Entry]) -> list[Entry]:
+    return [
+        replace(entry, parts=entry.parts[1:])
+        for entry in entries
+        if entry.parts[0] == folder and entry.parts[1:]
+    ]
+
+
+def _is_unmistakable(name: str) -> bool:
+    return bool(MOODLE.fullmatch(name) or BLACKBOARD.fullmatch(name))
+
+
+def _canvas(entries: Sequence[Entry]) -> Iterator[Upload]:
+    for entry in entries:
+        if found := CANVAS.fullmatch(entry.parts[0]):
+            name, id = found["anon"] or found["name"], found["id"]
+            yield Upload(
+                Person(f"{name}_{id}", name, "Canvas", id),
+                entry,
+                attempt=int(found["attempt"] or 0),
+                late=bool(found["late"] or found["also_late"]),
+            )
+
+
+def _is_really_canvas(uploads: list[Upload], entries: Sequence[Entry]) -> bool:
+    """Names such as ada_2026_11_lab.ipynb have the same shape."""
+    files = {upload.entry.parts[0]: upload for upload in uploads}.values()
+    people = {upload.person for upload in files}
+    numbers = Counter(upload.attempt for upload in files if upload.attempt)
+    return (
+        2 * len(files) >= len({entry.parts[0] for entry in entries})
+        and len({person.id for person in people}) == len(people)
+        and 2 * len(numbers) > numbers.total()
+        and len(files) <= 5 * len(people)
+    )
+
+
+def _moodle(entries: Sequence[Entry]) -> Iterator[Upload]:
+    for entry in entries:
+        if found := MOODLE.fullmatch(entry.parts[0]):
+            name, id = found["name"], found["id"]
+            yield Upload(Person(f"{name}_{id}", name, "Moodle", id), entry)
+
+
+def _blackboard(entries: Sequence[Entry]) -> Iterator[Upload]:
+    files = [(e, m) for e in entries if (m := BLACKBOARD.fullmatch(e.parts[0]))]
+    # Both the assignment and the user may have _ in them. A receipt says where
+    # they part. Without one, the assignment is what all the names share.
+    heads = [found["head"] for _, found in files]
+    shared = os.path.commonprefix(heads)  # noqa: RUF071 (these are not paths)
+    start, names = shared.rfind("_") + 1, {}
+    for entry, found in files:
+        receipt = found["rest"] == ".txt" and RECEIPT.match(_opening(entry))
+        if receipt and found["head"].endswith(f"_{receipt['user']}"):
+            start = len(found["head"]) - len(receipt["user"])
+            names[found["head"]] = receipt["name"]
+    for entry, found in files:
+        user = found["head"][start:] or found["head"]
+        person = Person(
+            user, names.get(found["head"], user), "Blackboard", user
+        )
+        time = _time(found["time"])
+        yield Upload(person, entry, time.timestamp() if time else 0, time)
+
+
+def _plain(entries: Sequence[Entry], lab: str) -> Iterator[Upload]:
+    """A file or a folder for each student, as nbgrader has too."""
+    times = {
+        entry.parts[:-1]: _time(_opening(entry))
+        for entry in entries
+        if entry.parts[1:] and entry.name == NBGRADER_TIME
+    }
+    filed = {e.parts[0] for e in entries if e.parts[1:-1][:1] == (lab,)}
+    for entry in entries:
+        student, *below = entry.parts
+        if student in filed and below[1:] and below[0] != lab:
+            continue  # another assignment
+        if not below:
+            student = PurePosixPath(student).stem
+            student = re.sub(r"(?<=.)\.(ipynb|py)$", "", student)
+        time = times.get(entry.parts[:-1])
+        yield Upload(Person(student, student), entry, time=time)
+
+
+def _opening(entry: Entry) -> str:
+    try:
+        return decode(entry.read(1000))
+    except CourseError:
+        return ""
+
+
+def _time(text: str) -> datetime | None:
+    """Year to second in that order, on this computer's clock unless in UTC."""
+    with suppress(TypeError, ValueError, OverflowError, OSError):
+        year, month, day, *clock = map(int, re.findall(r"\d+", text)[:6])
+        hour, minute, second = clock
+        zone = UTC if "UTC" in text else None
+        return datetime(
+            year, month, day, hour, minute, second, 0, zone
+        ).astimezone()
+    return None

@@ -1,0 +1,149 @@
+"""The pages of a results folder. Jinja escapes all that students wrote."""
+
+import math
+import re
+import statistics
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import jinja2
+
+from mcbook.course.cells import Cell
+from mcbook.course.grading.grades import Grade
+from mcbook.course.grading.sections import Outline
+from mcbook.course.grading.tables import shown
+from mcbook.course.lab import Lab
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__ or ""),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.filters["shown"] = shown
+MOST_BARS, MOST_FAILURES = 21, 12
+# What differs between two hints that point to the same slip.
+PARTICULARS = re.compile(r"`[^`]*`|\[[^\]]*\]|-?\d[\d.,e+-]*")
+
+
+class Failure(NamedTuple):
+    problem: str
+    hint: str  # the first such student's
+    students: list[str]
+
+
+@dataclass(frozen=True)
+class Pages:
+    lab: Lab
+    outline: Outline
+    file_names: Mapping[str, str]  # of the whole class, in order
+    out_of: float
+    has_reference: bool
+
+    def feedback_text(self, grade: Grade) -> str:
+        student = grade.person.student
+        most = {problem.name: problem.points for problem in self.lab.graded}
+        lines = [f"{student}: {grade.status}"]
+        if grade.total is not None:
+            score = f"{shown(grade.total)} of {shown(self.out_of)}"
+            lines = [f"{student}: {score} points"]
+        lines += [
+            f"[{shown(grade.points[v.problem])}/{shown(most[v.problem])}] {v}"
+            for v in grade.outcome.verdicts
+        ]
+        lines += [f"{part}: {mark}" for part, mark in self._added(grade)]
+        lines += filter(None, [grade.marks.comment, *grade.outcome.remarks])
+        return "\n\n".join(lines) + "\n"
+
+    def feedback(self, grade: Grade) -> str:
+        # The outline holds the solutions, so it stays out of this page.
+        return self._render("feedback", grade=grade, added=self._added(grade))
+
+    def review(self, grade: Grade, cells: Sequence[Cell]) -> str:
+        students = list(self.file_names)
+        place = students.index(grade.person.student)
+        parts = {
+            id(section): name for name, section in self.outline.parts.items()
+        }
+        sections = zip(
+            self.outline.sections, self.outline.sort(cells), strict=True
+        )
+        return self._render(
+            "review",
+            grade=grade,
+            added=self._added(grade),
+            sections=[(s, work, parts.get(id(s))) for s, work in sections],
+            has_outputs=any(cell.outputs for cell in cells),
+            has_reference=self.has_reference,
+            previous=students[place - 1] if place else None,
+            following=next(iter(students[place + 1 :]), None),
+        )
+
+    def report(self, grades: Sequence[Grade], notices: Sequence[str]) -> str:
+        totals = [grade.total for grade in grades if grade.total is not None]
+        return self._render(
+            "report",
+            grades=grades,
+            notices=notices,
+            totals=totals,
+            mean=round(statistics.fmean(totals), 1) if totals else None,
+            median=statistics.median(totals) if totals else None,
+            bars=histogram(totals, self.out_of),
+            problems=[
+                (p, _full_marks(p.name, p.points, grades))
+                for p in self.lab.graded
+            ],
+            failures=commonest_failures(grades),
+        )
+
+    def _added(self, grade: Grade) -> list[tuple[str, str]]:
+        added = []
+        for title, mark in grade.marks.added.items():
+            part = title.partition(":")[2].strip() or title.capitalize()
+            most = self.outline.points_for(title)
+            added.append(
+                (part, shown(mark) + f" of {shown(most)}" * bool(most))
+            )
+        return added
+
+    def _render(self, page: str, **values: Any) -> str:
+        return TEMPLATES.get_template(f"{page}.html").render(
+            lab=self.lab,
+            out_of=self.out_of,
+            link=lambda student: quote(self.file_names[student]) + ".html",
+            **values,
+        )
+
+
+def histogram(totals: Sequence[float], out_of: float) -> list[tuple[int, int]]:
+    """Each bar's lowest total, and its number of students."""
+    least, most = min([0, *totals]), max([out_of, *totals])
+    width = math.ceil((most - least + 1) / MOST_BARS)
+    counts = Counter(math.floor(total / width) for total in totals)
+    bars = range(math.floor(least / width), math.floor(most / width) + 1)
+    return [(bar * width, counts[bar]) for bar in bars]
+
+
+def commonest_failures(grades: Sequence[Grade]) -> list[Failure]:
+    groups: dict[tuple[str, str], Failure] = {}
+    for grade in grades:
+        for verdict in grade.outcome.verdicts:
+            if not verdict:
+                kind = verdict.problem, PARTICULARS.sub("", verdict.hint)
+                first = Failure(verdict.problem, verdict.hint, [])
+                groups.setdefault(kind, first).students.append(
+                    grade.person.student
+                )
+    ranked = sorted(groups.values(), key=lambda group: -len(group.students))
+    return ranked[:MOST_FAILURES]
+
+
+def _full_marks(
+    name: str, most: float, grades: Sequence[Grade]
+) -> tuple[int, int]:
+    points = [grade.points[name] for grade in grades if name in grade.points]
+    return points.count(most), len(points)

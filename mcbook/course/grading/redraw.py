@@ -1,0 +1,86 @@
+"""Run a solution notebook for its plots, which are not stored in it."""
+
+import base64
+import io
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import redirect_stdout, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcbook.course.cells import Cell, code_of, read_cells
+from mcbook.course.execution import new_namespace, run
+from mcbook.course.program import UNREADABLE, statements_of
+
+PATIENCE = 300  # seconds
+PLACEHOLDER = "<Figure size"
+
+
+def needs_drawing(cells: Sequence[Cell]) -> bool:
+    stored = json.dumps([cell.outputs for cell in cells])
+    never_run = not any(cell.outputs for cell in cells)
+    return never_run or (PLACEHOLDER in stored and '"image/' not in stored)
+
+
+def draw(solution: Path) -> list[list[Any]] | None:
+    """The outputs of each code cell, or None if the notebook would not run."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = Path(folder, "outputs.json")
+        with suppress(subprocess.SubprocessError, OSError):
+            subprocess.run(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    __name__,
+                    solution.resolve(),
+                    result,
+                ],
+                cwd=solution.parent,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=PATIENCE,
+            )
+            return json.loads(result.read_text("utf-8"))
+    return None
+
+
+def with_outputs(cells: Sequence[Cell], outputs: list[list[Any]]) -> list[Cell]:
+    fresh = iter(outputs)
+    return [
+        replace(cell, outputs=next(fresh)) if cell.kind == "code" else cell
+        for cell in cells
+    ]
+
+
+def _outputs_of(code: str, namespace: dict[str, Any]) -> list[Any]:
+    import matplotlib.pyplot as plt
+
+    with redirect_stdout(io.StringIO()) as printed, suppress(*UNREADABLE):
+        print(
+            run([s for s in statements_of(code) if not s.is_check], namespace)
+        )
+    text = printed.getvalue().strip("\n")
+    outputs: list[Any] = [{"text": text}] if text else []
+    for number in plt.get_fignums():
+        png = io.BytesIO()
+        plt.figure(number).savefig(
+            png, format="png", dpi=72, bbox_inches="tight"
+        )
+        encoded = base64.b64encode(png.getvalue()).decode()
+        outputs.append({"data": {"image/png": encoded}})
+    plt.close("all")
+    return outputs
+
+
+if __name__ == "__main__":
+    import matplotlib
+
+    matplotlib.use("agg")
+    shared, cells = new_namespace(), read_cells(Path(sys.argv[1]))
+    drawn = [_outputs_of(code, shared) for code in code_of(cells)]
+    Path(sys.argv[2]).write_text(json.dumps(drawn), "utf-8")

@@ -1,0 +1,88 @@
+"""nbgrader's markers, which say what students are not to see."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from mcbook.course.cells import Cell
+from mcbook.course.errors import CourseError
+
+SOLUTION, MARK_SCHEME = "SOLUTION", "MARK SCHEME"
+REGIONS = f"{SOLUTION}|HIDDEN TESTS|{MARK_SCHEME}"
+# In a Markdown cell a marker may sit inside an HTML comment.
+MARKER = re.compile(rf"(\s*)(?:<!--\s*)?[#=]*\s*(BEGIN|END) ({REGIONS})\b.*")
+NEAR_MISS = re.compile(
+    rf"(?:[#=]|<!--)\s*(BEGIN|END)\s+({REGIONS.replace(' ', '.')})", re.I
+)
+CODE_GAP, TEXT_GAP = "# Your code here.", "*Write your answer here.*"
+
+
+def student_cells(cells: Sequence[Cell]) -> list[Cell]:
+    """The cells with a gap for each solution, and nothing else of yours."""
+    blanked = []
+    for number, cell in enumerate(cells, start=1):
+        try:
+            blanked.append(Cell(cell.kind, _blank(cell)))
+        except CourseError as error:
+            raise CourseError(f"Cell {number}: {error}") from None
+    return blanked
+
+
+def worked(cell: Cell) -> Cell:
+    """The cell as a perfect student would hand it in."""
+    kept = [
+        line
+        for line, region, is_marker in _lines(cell.source)
+        if not is_marker and region in (None, SOLUTION)
+    ]
+    return replace(cell, source="\n".join(kept))
+
+
+def mark_scheme(cell: Cell) -> list[str]:
+    return [
+        line
+        for line, region, is_marker in _lines(cell.source)
+        if not is_marker and region == MARK_SCHEME
+    ]
+
+
+def _blank(cell: Cell) -> str:
+    kept, has_gap = [], False
+    for line, region, is_marker in _lines(cell.source):
+        if region is None:
+            kept.append(line)
+        elif is_marker and region == SOLUTION and "BEGIN" in line:
+            kept += _gap(line[: -len(line.lstrip())], cell.kind)
+            has_gap = True
+    if cell.all_solution and not has_gap:
+        kept = _gap("", cell.kind)
+    return "\n".join(kept).rstrip("\n")
+
+
+def _lines(source: str) -> Iterator[tuple[str, str | None, bool]]:
+    """Each line, the region that it is in, and whether it is a marker."""
+    inside = None
+    for line in re.split(r"\r?\n", source):
+        marker = MARKER.fullmatch(line)
+        if marker is None:
+            if NEAR_MISS.search(line):
+                raise CourseError(
+                    f"write the marker in capitals on its own line: {line!r}"
+                )
+            yield line, inside, False
+            continue
+        _, edge, region = marker.groups()
+        if inside != (None if edge == "BEGIN" else region):
+            raise CourseError(f"{edge} {region} is out of place.")
+        inside = region if edge == "BEGIN" else None
+        yield line, region, True
+    if inside:
+        raise CourseError(f"BEGIN {inside} has no END {inside}.")
+
+
+def _gap(indent: str, kind: str) -> list[str]:
+    if kind != "code":
+        return [TEXT_GAP]
+    # Only inside a function, so that a blank lab runs from top to bottom.
+    stop = [f"{indent}raise NotImplementedError"] if indent else []
+    return [f"{indent}{CODE_GAP}", *stop]
