@@ -26,6 +26,7 @@ parts:
   - caption: Labs
     chapters:
       - file: book/labs/integration
+      - file: book/labs/traffic
       - file: book/labs/generators
       - file: book/labs/inversion
       - file: book/labs/rejection
@@ -34,4 +35,5 @@ parts:
       - file: book/labs/qmc
   - caption: Appendices
     chapters:
+      - file: book/teaching
       - file: book/bibliography

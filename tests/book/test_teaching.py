@@ -1,0 +1,65 @@
+"""The appendix for instructors does what it says."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import nbformat
+from typer.testing import CliRunner
+
+from mcbook.cli import app
+from mcbook.course.labs import LABS
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "book/teaching.md").read_text("utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+def run(command):
+    match shlex.split(command):
+        case ["mcbook", *words]:
+            result = CliRunner().invoke(app, words, catch_exceptions=False)
+            assert result.exit_code == 0, result.output
+            return result.output.replace("\\", "/")
+        case ["cat", file]:
+            return Path(file).read_text("utf-8")
+        case ["cp", source, target]:
+            shutil.copyfile(source, target)
+        case ["mkdir", folder]:
+            Path(folder).mkdir()
+        case _:
+            raise AssertionError(f"no way to run {command}")
+    return ""
+
+
+def test_each_command_prints_what_the_page_shows(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    steps = "".join(blocks("console")).replace("\\\n", "").split("$ ")[1:]
+    assert len(steps) > 10
+    for step in steps:
+        command, *shown = step.splitlines()
+        printed = run(command).splitlines()
+        assert [x for x in printed if x in shown] == [
+            x for x in shown if x != "..."
+        ], printed
+
+
+def test_the_listings_are_those_of_the_example():
+    cells = nbformat.read(ROOT / "examples/stickers.ipynb", 4).cells
+    *listings, nbgrader_cell = blocks("python")
+    for listing in listings:
+        assert any(listing.strip() in cell.source for cell in cells)
+    student = nbformat.read(ROOT / "examples/sample-class/student01.ipynb", 4)
+    answer = next(c.source for c in student.cells if "def ball_vol" in c.source)
+    exec(f"import numpy as np\n{answer}\n{nbgrader_cell}", {})
+
+
+def test_every_lab_is_in_the_schedule_and_the_contents():
+    for lab in LABS:
+        assert f"`{lab}` |" in PAGE
+        assert f"file: book/labs/{lab}\n" in (ROOT / "_toc.yml").read_text()
