@@ -164,9 +164,8 @@ def gradescope(
         if out.suffix.lower() != ".zip":
             out = out / f"{Path(lab).stem}-autograder.zip"
         write_bundle(assignment, out)
-    _say(
-        f"Wrote {out}. Set the autograder's points to {assignment.lab.points:g}."
-    )
+    points = assignment.lab.points
+    _say(f"Wrote {out}. Set the autograder's points to {points:g}.")
 
 
 @app.command()
@@ -181,7 +180,7 @@ def refresh(notebooks: list[Path]) -> None:
 
 
 def _say(text: str, err: bool = False) -> None:
-    """Print words that may be a student's, but none of their control codes."""
+    """Print words that may be a student's, without their control codes."""
     if text:
         shown = "".join(
             c if c.isprintable() or c == "\n" else "?" for c in text

@@ -24,7 +24,7 @@ from mcbook.course.errors import Mistake
 from mcbook.course.integrands import Watched
 
 MOST_NUMBERS = 100_000
-LONGEST_MESSAGE = 500
+LONGEST_MESSAGE, LONGEST_QUOTE = 500, 100
 COURSE = os.path.dirname(__file__)
 PACKAGE = os.path.dirname(COURSE) + os.sep
 # The checks' own part in a call.
@@ -81,10 +81,11 @@ def describe(error: BaseException, namespace: dict[str, Any]) -> str:
         for frame, number in traceback.walk_tb(error.__traceback__)
         if frame.f_globals is namespace
     ]
-    where = f" at `{lines[-1]}`" if lines and lines[-1] else ""
+    where = f" at `{lines[-1][:LONGEST_QUOTE]}`" if lines and lines[-1] else ""
     if isinstance(error, SystemExit):
         return f"It raised SystemExit{where}, which stops Python."
-    return f"It raised {type(error).__name__}{where}: {error}"[:LONGEST_MESSAGE]
+    message = f"It raised {type(error).__name__}{where}: {error}"
+    return message[:LONGEST_MESSAGE].rstrip(". ") + "."
 
 
 def plain(result: Any) -> Any:

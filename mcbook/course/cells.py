@@ -15,6 +15,9 @@ KINDS = ("code", "markdown", "raw")
 MOST_BRACKETS = 2_000_000
 # The lines that Jupyter and editors put between the cells of an export.
 CELL_BREAK = re.compile(r"^# (?:In\[.*\]: *|%%.*)$", re.MULTILINE)
+COLAB_MAGIC = re.compile(
+    r"^# Commented out IPython magic.*\n((?:# %%.*\n)(?:#.*\n?)*)", re.MULTILINE
+)
 STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+(?:"|\Z)', re.DOTALL)
 OPENING = re.compile(r"\s*\{")
 
@@ -34,8 +37,19 @@ def read_cells(path: Path) -> list[Cell]:
 def parse_cells(name: str, data: bytes) -> list[Cell]:
     text = decode(data)
     if is_script(name) and text.strip() and not OPENING.match(text):
-        return [Cell("code", source) for source in CELL_BREAK.split(text)]
+        return [
+            Cell("code", source)
+            for source in CELL_BREAK.split(_uncommented(text))
+        ]
     return [as_cell(cell) for cell in parse_notebook(name, text)["cells"]]
+
+
+def _uncommented(script: str) -> str:
+    """Colab's export turns a cell that starts with %%time into a comment."""
+    return COLAB_MAGIC.sub(
+        lambda found: f"# %%\n{re.sub('(?m)^# ?', '', found[1])}\n# %%\n",
+        script,
+    )
 
 
 def is_script(name: str) -> bool:

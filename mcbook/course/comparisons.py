@@ -17,7 +17,7 @@ import numpy as np
 
 from mcbook._arguments import Array, as_count
 from mcbook.course.answers import Answer
-from mcbook.course.calls import plain
+from mcbook.course.calls import describe, plain
 from mcbook.course.checks import Case, check_swindle
 from mcbook.course.errors import CourseError, Mistake, NoReference
 from mcbook.course.sampler_checks import DRAWS, Landmarks, Target, check_sampler
@@ -125,8 +125,10 @@ class Comparison(ABC):
             numbers = np.array(plain(result))
         except Exception as error:
             raise CourseError(
-                f"The reference solution fails for {_label(arguments)}: "
-                f"{type(error).__name__}: {error}"
+                f"The reference solution fails for {_label(arguments)}. "
+                + describe(error, getattr(self.reference, "__globals__", {}))
+                + " Write several arguments as a tuple, (a, b)."
+                * (isinstance(error, TypeError) and len(arguments) == 1)
             ) from error
         if not np.isfinite(numbers).all():
             raise CourseError(
@@ -173,10 +175,16 @@ class EstimatorCheck(Comparison):
     def _facts(self, arguments: Arguments, rng: np.random.Generator) -> Any:
         if not self.needs_reference:
             return {}
-        runs = [
-            self._ask_reference(arguments, self.n, rng).flat[0]
+        results = [
+            self._ask_reference(arguments, self.n, rng).ravel()
             for _ in range(REFERENCE_RUNS)
         ]
+        if (size := results[0].size) != 1 + self.stderr:
+            raise CourseError(
+                f"The reference solution returns {size} numbers. Its check "
+                "needs one, or with stderr=True the pair (estimate, stderr)."
+            )
+        runs = [result[0] for result in results]
         if np.ptp(runs) == 0:
             raise CourseError(
                 f"The reference solution gives one result for "
@@ -265,7 +273,8 @@ class SamplerCheck(Comparison):
 class ValueCheck(Comparison):
     """For ``answer(*arguments)``, which has no randomness.
 
-    Its numbers must be the reference's, to within `rtol` and `atol`.
+    Its numbers must be the reference's, to within `rtol` and `atol`. The
+    default `atol` is 1e-12 of the largest of them, so that units do not matter.
 
     Examples
     --------
@@ -277,7 +286,7 @@ class ValueCheck(Comparison):
 
     random_questions: ClassVar[int] = 10
     rtol: float = 1e-7
-    atol: float = 1e-12
+    atol: float | None = None
 
     def _facts(self, arguments: Arguments, rng: np.random.Generator) -> Any:
         return self._ask_reference(arguments).tolist()
@@ -288,6 +297,10 @@ class ValueCheck(Comparison):
         questions: list[Question],
         rng: np.random.Generator,
     ) -> None:
+        atol = self.atol
+        if atol is None:
+            sizes = [np.max(np.abs(q.facts), initial=0) for q in questions]
+            atol = 1e-12 * (max(sizes) or 1)
         for label, given, facts in questions:
             got, wanted = answer(*given).value, np.array(facts)
             if got.squeeze().shape != wanted.squeeze().shape:
@@ -296,7 +309,7 @@ class ValueCheck(Comparison):
                     f"{got.shape}."
                 )
             got = got.reshape(wanted.shape)
-            wrong = ~np.isclose(got, wanted, self.rtol, self.atol)
+            wrong = ~np.isclose(got, wanted, self.rtol, atol)
             if wrong.any():
                 where = np.argwhere(wrong)[0].tolist()
                 raise Mistake(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcbook.course.calls import describe
-from mcbook.course.program import Statement
+from mcbook.course.statements import Statement
 
 
 class _Inert:
@@ -58,8 +58,10 @@ def _run(
     source, file = statement.source, f"statement {id(statement)}"
     linecache.cache[file] = (len(source), None, source.splitlines(True), file)
     try:
-        lazy_annotations = __future__.annotations.compiler_flag
-        exec(compile(source, file, "exec", lazy_annotations), namespace)
+        # A future import would otherwise reach no further than itself.
+        is_lazy = namespace.get("annotations") is __future__.annotations
+        flags = __future__.annotations.compiler_flag * is_lazy
+        exec(compile(source, file, "exec", flags), namespace)
     except (Exception, SystemExit) as error:
         return error
     return None

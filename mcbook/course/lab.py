@@ -17,6 +17,7 @@ from mcbook.course.errors import CourseError, Mistake, NoReference
 
 # A problem has a column in the sheets of grades, beside these.
 RESERVED = ("student", "status", "manual", "adjustment", "total", "comment")
+UNUSABLE = "The check could not work with it"
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,8 +56,8 @@ class Problem:
     """A function to write. With no points, its check is for practice only.
 
     Its `check` is a ready-made one, or any function of (answer, rng) that
-    raises `Mistake` or fails an assertion if the answer is wrong. The answer
-    may call mcbook only if `from_scratch` is false.
+    meets a wrong answer by raising `Mistake`, failing an assertion or returning
+    false. The answer may call mcbook only if `from_scratch` is false.
 
     Examples
     --------
@@ -68,7 +69,7 @@ class Problem:
     """
 
     name: str
-    check: Callable[[Answer, np.random.Generator], None]
+    check: Callable[[Answer, np.random.Generator], object]
     points: float
     from_scratch: bool = True
 
@@ -80,19 +81,29 @@ class Problem:
             )
         if name.lower() in RESERVED:
             raise ValueError(f"name must be none of {RESERVED}, not {name!r}")
-        if not callable(self.check):
-            raise TypeError(f"check must be a function, not {self.check!r}")
+        if not callable(self.check) or isinstance(self.check, type):
+            raise TypeError(
+                "check must be a function, or one such as ValueCheck([1, 2]) "
+                f"with its arguments, not {self.check!r}"
+            )
         if not (isinstance(self.points, Real) and 0 <= self.points < math.inf):
             raise ValueError(f"points must be 0 or more, not {self.points!r}")
 
     def judge(self, answer: Answer, rng: np.random.Generator) -> Verdict:
         answer.from_scratch = self.from_scratch
         try:
-            self.check(answer, rng)
+            result = self.check(answer, rng)
+            if result is not None and not result:
+                raise Mistake("Its result is not right.")
         except (Mistake, AssertionError) as mistake:
             return Verdict(self.name, False, str(mistake))
         except NoReference as lack:
             return Verdict(self.name, False, str(lack), judged=False)
+        except CourseError:
+            raise
+        except Exception as error:  # as when a result has the wrong shape
+            fault = f"{type(error).__name__}: {error}"
+            return Verdict(self.name, False, f"{UNUSABLE} ({fault}).")
         return Verdict(self.name, True)
 
 

@@ -1,5 +1,6 @@
 """nbgrader's markers, which say what students are not to see."""
 
+import difflib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -65,9 +66,10 @@ def _lines(source: str) -> Iterator[tuple[str, str | None, bool]]:
     for line in re.split(r"\r?\n", source):
         marker = MARKER.fullmatch(line)
         if marker is None:
-            if NEAR_MISS.search(line):
+            if NEAR_MISS.search(line) or _is_misspelt(line):
                 raise CourseError(
-                    f"write the marker in capitals on its own line: {line!r}"
+                    "write the marker in capitals on its own line, spelt as "
+                    f"in ### BEGIN SOLUTION: {line!r}"
                 )
             yield line, inside, False
             continue
@@ -78,6 +80,16 @@ def _lines(source: str) -> Iterator[tuple[str, str | None, bool]]:
         yield line, region, True
     if inside:
         raise CourseError(f"BEGIN {inside} has no END {inside}.")
+
+
+def _is_misspelt(line: str) -> bool:
+    found = re.fullmatch(
+        r"[\W_]*(?:BEGIN|END|START|STOP)[\W_]+([A-Z _]+)\W*", line
+    )
+    return bool(
+        found
+        and difflib.get_close_matches(found[1], REGIONS.split("|"), cutoff=0.8)
+    )
 
 
 def _gap(indent: str, kind: str) -> list[str]:

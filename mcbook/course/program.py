@@ -4,38 +4,23 @@ A notebook also holds plots, checks and long experiments. Leaving those out
 makes grading quick, and keeps a fault in one of them from costing marks.
 """
 
-import ast
 import builtins
 import re
-import symtable
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
-UNREADABLE = (SyntaxError, ValueError, RecursionError, MemoryError)
-TRANSPARENT_MAGICS = ("time", "capture", "prun")
-DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+from mcbook.course.statements import (
+    SETTINGS,
+    UNREADABLE,
+    Statement,
+    statements_of,
+)
+
 # Before each unindented line that does not continue a block.
 STATEMENT_BREAK = re.compile(r"\n(?=[\w@%!])(?!(?:else|elif|except|finally)\b)")
-CHECK = re.compile(r"""\blab\.(?:check|require)\(|\.check\(['"]""")
-
-
-@dataclass(frozen=True)
-class Statement:
-    """One top-level statement, and the global names that it touches."""
-
-    source: str
-    uses: frozenset[str]
-    binds: frozenset[str]
-    imports: frozenset[str]
-    alters: frozenset[str]  # as in table[0] = 1, or table.append(1)
-    is_definition: bool
-    is_import: bool
-
-    @property
-    def is_check(self) -> bool:
-        return not self.is_definition and bool(CHECK.search(self.source))
+# These matter to code that does not name them.
+EVERYWHERE = {"*", "annotations", SETTINGS}
 
 
 class Program:
@@ -58,7 +43,7 @@ class Program:
                         self._add(piece)
             for cell in spare:
                 with suppress(*UNREADABLE):
-                    self._borrow(list(map(_study, ast.parse(cell).body)))
+                    self._borrow(statements_of(cell, magics=False))
         self.statements[:0] = self.borrowed
 
     def _borrow(self, statements: list[Statement]) -> None:
@@ -89,21 +74,68 @@ class Program:
         ]
         return faults[-1] if faults else None
 
+    def readings(self, name: str) -> list[list[Statement]]:
+        """The different sets of statements that `name` may be meant to need.
+
+        A helper that is redefined further down may be a correction, or another
+        problem's, and a file does not say in which order its cells were run.
+        So an answer counts if it is right as it stood at its check, or with
+        later definitions too, or with all that might have had a side effect.
+        """
+        readings = [
+            self.needed_for(name),
+            self._needed(name, self._in_force_for(name, corrections=True)),
+            self._with_side_effects(name),
+        ]
+        return [r for i, r in enumerate(readings) if r not in readings[:i]]
+
     def needed_for(self, name: str) -> list[Statement]:
-        """Every statement that `name` depends on, in order."""
+        """What `name` depends on, as it stood at its last check, in order."""
+        return self._needed(name, self._in_force_for(name, corrections=False))
+
+    def _needed(
+        self,
+        name: str,
+        eligible: list[Statement],
+        changes: Callable[[Statement], frozenset[str]] = lambda s: s.alters,
+    ) -> list[Statement]:
         modules = {name for s in self.statements for name in s.imports}
-        eligible, wanted = self._in_force_for(name), {name, "*"}
+        touched = [(s, s.binds | (changes(s) - modules)) for s in eligible]
+        wanted = {name, *EVERYWHERE}
         while True:
-            chosen = [
-                s for s in eligible if wanted & (s.binds | (s.alters - modules))
-            ]
+            chosen = [s for s, names in touched if wanted & names]
             used = {name for s in chosen for name in s.uses}
             if used <= wanted:
                 return chosen
             wanted |= used
 
-    def _in_force_for(self, name: str) -> list[Statement]:
-        """All but the experiments that reuse names once an answer is done.
+    def _with_side_effects(self, name: str) -> list[Statement]:
+        """A statement also changes whatever the functions that it uses may."""
+        effects = {
+            n: s.effects
+            for s in self.statements
+            if s.is_definition and not s.imports
+            for n in s.binds
+        }
+        data = {n for s in self.statements for n in s.binds} - effects.keys()
+
+        def changes(s: Statement) -> frozenset[str]:
+            if s.is_definition and not s.source.startswith("@"):
+                return s.alters
+            called = s.uses & effects.keys()
+            if name in called:  # an experiment with the finished answer
+                return s.alters
+            handed = s.uses & data if called and not s.binds else set()
+            registry = re.findall(r"(?m)^@(\w+)\.", s.source)
+            return s.alters.union(
+                handed, registry, *map(effects.__getitem__, called)
+            )
+
+        eligible = self._in_force_for(name, corrections=False)
+        return self._needed(name, eligible, changes)
+
+    def _in_force_for(self, name: str, corrections: bool) -> list[Statement]:
+        """All but what reuses a name, or changes it, once an answer is done.
 
         A later ``volume = 4.19`` must not replace a helper called volume.
         """
@@ -111,94 +143,22 @@ class Program:
             (
                 i + 1
                 for i, s in enumerate(self.statements)
-                if (s.is_definition and name in s.binds)
-                or (s.is_check and f"({name!r}" in s.source)
+                if (s.is_definition and name in s.binds) or name in s.checks
             ),
             default=len(self.statements),
         )
-        before, after = self.statements[:done], self.statements[done:]
-        taken = set(dir(builtins)).union(*(s.binds for s in before))
-        kept = list(before)
+        kept, after = self.statements[:done], self.statements[done:]
+        taken = {"*", *dir(builtins)}.union(*(s.binds for s in kept))
         for s in after:
-            if s.is_definition or not taken & s.binds:
+            if corrections:
+                is_kept = s.is_definition or not taken & s.binds
+            else:
+                is_kept = not taken & (s.binds | s.alters)
+            if is_kept:
                 kept.append(s)
             if s.is_definition:
                 taken |= s.binds
-        return [s for s in kept if not s.is_check]
-
-
-def statements_of(cell: str) -> list[Statement]:
-    return [_study(node) for node in _parse(cell)]
-
-
-def _parse(cell: str) -> Iterator[ast.stmt]:
-    try:
-        tree = ast.parse(cell)
-    except SyntaxError:
-        # Slow to load, and most notebooks have no magics.
-        from IPython.core.inputtransformer2 import TransformerManager
-
-        tree = ast.parse(TransformerManager().transform_cell(cell))
-    for node in tree.body:
-        match node:
-            case ast.Expr(
-                ast.Call(
-                    ast.Attribute(attr="run_cell_magic" | "run_line_magic"),
-                    [ast.Constant(magic), *_, ast.Constant(str(body))],
-                )
-            ) if magic in TRANSPARENT_MAGICS:
-                yield from _parse(body)
-            case _:
-                yield node
-
-
-def _study(node: ast.stmt) -> Statement:
-    source = ast.unparse(node)
-    table = symtable.symtable(source, "cell", "exec")
-    symbols = table.get_symbols()
-    imports = {s.get_name() for s in symbols if s.is_imported()}
-    if any(isinstance(n, ast.alias) and n.name == "*" for n in ast.walk(node)):
-        imports.add("*")
-    assigned = {s.get_name() for s in symbols if s.is_assigned()}
-    return Statement(
-        source,
-        uses=frozenset(_globals_used(table)),
-        binds=frozenset(assigned | imports),
-        imports=frozenset(imports),
-        alters=frozenset(_altered(node)),
-        is_definition=bool(imports) or _names_a_function(node),
-        is_import=isinstance(node, ast.Import | ast.ImportFrom),
-    )
-
-
-def _names_a_function(node: ast.stmt) -> bool:
-    if isinstance(node, ast.Assign):
-        return isinstance(node.value, ast.Lambda | ast.Name)
-    return isinstance(node, DEFINITIONS)
-
-
-def _globals_used(table: symtable.SymbolTable) -> Iterator[str]:
-    for symbol in table.get_symbols():
-        if symbol.is_referenced() and symbol.is_global():
-            yield symbol.get_name()
-    for child in table.get_children():
-        yield from _globals_used(child)
-
-
-def _altered(node: ast.AST) -> Iterator[str]:
-    match node:
-        case (
-            ast.Expr(ast.Call(ast.Attribute(target)))
-            | ast.Attribute(target, ctx=ast.Store())
-            | ast.Subscript(target, ctx=ast.Store())
-        ):
-            while isinstance(target, ast.Attribute | ast.Subscript):
-                target = target.value
-            if isinstance(target, ast.Name):
-                yield target.id
-    if not isinstance(node, DEFINITIONS):
-        for child in ast.iter_child_nodes(node):
-            yield from _altered(child)
+        return kept
 
 
 def _fault(error: Exception) -> str:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from mcbook.course.assignment import read_assignment
-from mcbook.course.cells import as_cell, code_of
+from mcbook.course.assignment import Assignment, read_assignment
+from mcbook.course.cells import as_cell, code_of, read_cells
 from mcbook.course.errors import CourseError
 from mcbook.course.files import write_keeping_old
 from mcbook.course.grading.grader import Grader
@@ -28,7 +28,8 @@ def release(solution: Path, folder: Path) -> Path:
             f"That would overwrite {solution.name}: choose another --out."
         )
     notebook = read_notebook(solution)
-    makes_a_lab = any(map(_makes_a_lab, code_of(map(as_cell, notebook.cells))))
+    program = Program(code_of(map(as_cell, notebook.cells)))
+    makes_a_lab = any("Lab(" in s.source for s in program.needed_for("lab"))
     _blank(notebook)
     if makes_a_lab:
         _prepare_checks(notebook, solution)
@@ -59,25 +60,42 @@ def _blank(notebook: NotebookNode) -> None:
 def _prepare_checks(student: NotebookNode, solution: Path) -> None:
     """Try an instructor's checks, and let them work without the solution."""
     assignment = read_assignment(solution)
-    lab, given = assignment.lab, Program(assignment.given_code)
-    if exposed := [p.name for p in lab.graded if given.defines(p.name)]:
-        raise CourseError(
-            f"Students would be given the solution of {exposed[0]}. Put it "
-            "between the lines ### BEGIN SOLUTION and ### END SOLUTION."
-        )
     Grader(assignment, every_problem=True).control()
-    facts = {name: c.practice_facts() for name, c in lab.comparisons.items()}
+    if given := [
+        v for v in Grader(assignment).grade(assignment.handout).verdicts if v
+    ]:
+        raise CourseError(
+            f"The blank lab would pass {given[0].problem}. Put its solution "
+            "between the lines ### BEGIN SOLUTION and ### END SOLUTION, or "
+            "make its check stricter."
+        )
+    _require_checks_to_stand_alone(assignment)
+    comparisons = assignment.lab.comparisons
+    facts = {
+        name: check.practice_facts() for name, check in comparisons.items()
+    }
     homes = [
         cell
         for cell in student.cells
-        if cell.cell_type == "code" and _makes_a_lab(cell.source)
+        if cell.cell_type == "code" and Program([cell.source]).defines("lab")
     ]
     if facts and homes:
         homes[-1].source += PRACTICE.format(facts=json.dumps(facts))
 
 
-def _makes_a_lab(code: str) -> bool:
-    return any(
-        "lab" in statement.binds and "Lab(" in statement.source
-        for statement in Program([code]).statements
-    )
+def _require_checks_to_stand_alone(assignment: Assignment) -> None:
+    """In a student's notebook, a solution's name means their own work."""
+    assert assignment.solution
+    handout = Program(code_of(assignment.handout))
+    used = {name for s in handout.needed_for("lab") for name in s.uses} - {
+        "lab"
+    }
+    for s in Program(code_of(read_cells(assignment.solution))).needed_for(
+        "lab"
+    ):
+        if (names := s.binds & used) and s not in handout.statements:
+            raise CourseError(
+                f"The checks use {min(names)}, which is part of a solution, so "
+                "students will not have yours. Give the checks their own code, "
+                "or use a check that compares with the reference."
+            )

@@ -90,6 +90,16 @@ CASES = {
         [waits],
         [(lambda r, n, rng: np.minimum(waits(r, n, rng), 2.5), "the ends")],
     ),
+    "tiny values": (
+        lambda: ValueCheck([1, 2]), lambda k: k * 1.6e-19,
+        [lambda k: k * 16e-20], [(lambda k: 0, "gave 0, not 1.6e-19")],
+    ),
+    "a check that returns its verdict": (
+        lambda: lambda answer, rng: np.allclose(answer().value, [1, 2, 3]),
+        None,
+        [lambda: (1, 2, 3)],
+        [(lambda: (1, 2, 4), "not right"), (lambda: (1, 2), "could not work")],
+    ),
     "values": (
         lambda: ValueCheck([(1, [2.0, 3.0])]), lambda a, b: np.add(a, b),
         [lambda a, b: [a + x for x in b], lambda a, b: (b[0] + a, b[1] + a)],
@@ -158,6 +168,7 @@ def test_old_garbage_of_mcbooks_is_not_held_against_an_answer():
         (lambda: Problem(waits, print, 1), "function's name"),
         (lambda: Problem("total", print, 1), "none of"),
         (lambda: Problem("f", 3, 1), "check must be"),
+        (lambda: Problem("f", ValueCheck, 1), "with its arguments"),
         (lambda: Problem("f", print, -1), "points must be"),
         (lambda: Lab("x", Problem("f", print, 1)), "list of Problem"),
         (lambda: Lab("x", [Problem("f", print, 1)] * 2), "differ in name"),
@@ -214,6 +225,10 @@ def test_the_released_lab_checks_answers_without_the_solution(
         ("def packs(", "def pack(", "must define a function packs"),
         ("np.mean(packs(k, n, rng) <= budget)", "0.5", "Is ValueCheck meant"),
         ("SamplerCheck(any_album)", "SamplerCheck(albums)", "NameError"),
+        ("ValueCheck(any_album)", "ValueCheck(lambda: 3)", "0 positional"),
+        ("ValueCheck(any_album)", "ValueCheck([[3, 4]])", "as a tuple"),
+        ("rng) <= budget)", "rng) <= budget), 0.1", "stderr=True"),
+        ("k * rng.uniform(2, 3)", "mean_packs(k)", "checks use mean_packs"),
         ("packs(k, n, rng) <=", "packs(k, 500, rng) <=", "does not pass"),
     ],
 )
@@ -239,7 +254,7 @@ def test_a_solution_with_no_markers_is_not_released(mcbook, stickers, tmp_path):
     result = mcbook(
         "release", tmp_path / "lab.ipynb", "--out", tmp_path / "out"
     )
-    assert "given the solution of mean_packs" in result.output
+    assert "blank lab would pass mean_packs" in result.output
 
 
 NBGRADER_LAB = [

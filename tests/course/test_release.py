@@ -66,6 +66,11 @@ def test_no_trace_of_a_solution_is_left(release, tmp_path):
         ("x = 1  ### BEGIN SOLUTION", "its own line"),
         ("### begin solution", "capitals"),
         ("### Begin hidden tests", "capitals"),
+        ("### BEGIN SOLUTON", "spelt as in"),
+        ("### START SOLUTION", "spelt as in"),
+        ("**BEGIN SOLUTION**", "spelt as in"),
+        ("### BEGIN HIDDEN TEST", "spelt as in"),
+        ("=== BEGIN MARKING SCHEME ===", "spelt as in"),
         ("x = 1", "Nothing in this notebook is marked"),
     ],
 )

@@ -3,8 +3,8 @@
 Requests arrive as pickles from the grader, which is trusted. Replies leave as
 lines of JSON, because this process is not. The conversation goes:
 
-    the cells, and the problems' names  ->  what is defined, and remarks
-    then for each problem: its name     ->  whether it loaded
+    the cells, and the problems' names  ->  the readings, and remarks
+    then a name, and a reading of it    ->  whether it loaded
         any number of `Request`s        ->  the results, in parcels
         None                            ->  "over"
 """
@@ -16,12 +16,14 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from types import ModuleType
 from typing import Any
 
 from mcbook.course.calls import call_each
 from mcbook.course.execution import new_namespace, run
 from mcbook.course.grading.remarks import remarks
-from mcbook.course.program import Program, Statement
+from mcbook.course.program import Program
+from mcbook.course.statements import Statement
 
 MEMORY = 2 * 2**30
 LARGEST_FILE = 16 * 2**20
@@ -55,17 +57,19 @@ class Link:
 def main(cpu_seconds: int) -> None:
     link = Link()
     _limit_resources(cpu_seconds)
+    sys.setrecursionlimit(3000)  # as it is in Jupyter
     link.send(ready=True)
     cells, spare, names = link.receive()
     program = Program(cells, spare)
+    readings = {n: program.readings(n) for n in names if program.defines(n)}
     link.send(
-        defined=[name for name in names if program.defines(name)],
+        readings={name: len(readings[name]) for name in readings},
         faults={name: program.fault_in(name) for name in names},
         remarks=list(remarks(program, names)),
     )
     while True:
-        name = link.receive()
-        statements = program.needed_for(name)
+        name, reading = link.receive()
+        statements = readings[name][reading]
         if not FORKS:
             return _serve(name, statements, link)
         run([s for s in statements if s.is_import], new_namespace())
@@ -80,7 +84,10 @@ def main(cpu_seconds: int) -> None:
 
 
 def _serve(name: str, statements: Sequence[Statement], link: Link) -> None:
-    namespace = new_namespace()
+    # Dataclasses and pickle look for a notebook's names in this module.
+    module = sys.modules["__main__"] = ModuleType("__main__")
+    namespace = vars(module)
+    namespace.update(new_namespace())
     fault = run(statements, namespace)
     function: Any = namespace.get(name)
     link.send(found=callable(function), fault=fault)

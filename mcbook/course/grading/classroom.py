@@ -16,10 +16,11 @@ from mcbook.course.grading.grader import Grader, Outcome
 from mcbook.course.grading.grades import Grade, grade_sheet, submission_sheet
 from mcbook.course.grading.marks import Marks
 from mcbook.course.grading.pages import Pages
-from mcbook.course.grading.process import CRASHED, Stopped
+from mcbook.course.grading.process import CRASHED
 from mcbook.course.grading.reference import checked_outline
 from mcbook.course.grading.sections import Outline
 from mcbook.course.grading.submissions import Submission, is_late
+from mcbook.course.lab import UNUSABLE
 
 MOST_NAMED = 10
 
@@ -113,8 +114,6 @@ class Classroom:
             return known
         try:
             outcome = self.grader.grade(cells)
-        except Stopped:
-            raise
         except Exception as error:  # not stored, so the next run tries again
             return Outcome(obstacle=f"the grader failed on it ({error!r})")
         # Whatever kills the grader may kill its children first.
@@ -150,6 +149,7 @@ class Classroom:
             "Out of time (see --time-limit)": lambda g: g.outcome.mentions(
                 TOO_SLOW
             ),
+            "A check raised an error": lambda g: g.outcome.mentions(UNUSABLE),
             "Late": lambda g: g.late,
             "Repeated": lambda g: any(
                 n.startswith("repeated") for n in g.notes

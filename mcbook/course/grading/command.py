@@ -19,7 +19,7 @@ from mcbook.course.grading.gradebook import Gradebook, read_gradebook
 from mcbook.course.grading.grader import Grader
 from mcbook.course.grading.grades import Grade
 from mcbook.course.grading.isolation import best_isolation, limits_only
-from mcbook.course.grading.layouts import Layout, identify
+from mcbook.course.grading.layouts import Layout, Upload, identify
 from mcbook.course.grading.submissions import Submission, gather
 from mcbook.course.grading.tables import shown
 
@@ -56,7 +56,7 @@ class GradeCommand:
 
     def run(self) -> None:
         # Whatever can be wrong with the command is found before any writing.
-        assignment, due = find_assignment(self.lab, self.solutions), self._due()
+        assignment = find_assignment(self.lab, self.solutions)
         lab = assignment.lab
         if not lab.graded:
             raise CourseError(f"No problem of the lab {lab.name} has points.")
@@ -65,11 +65,12 @@ class GradeCommand:
             self.sheet, self.column, lab.name
         )
         layout = self.layout or folder.layout
+        due = _deadline(folder.due if self.due is None else self.due)
         with ExitStack() as archives:
             submissions = self._submissions(lab.name, layout, archives)
             if due and not any(u.time for s in submissions for u in s.uploads):
                 self.say("--due has no effect: these files carry no times.")
-            folder.begin(layout)
+            folder.begin(layout, due.isoformat() if due else "")
             limit = self.time_limit
             grader = Grader(
                 assignment,
@@ -84,18 +85,6 @@ class GradeCommand:
         self.say(f"Wrote {folder.sheet}. Open {self.out / 'report.html'}")
         if gradebook:
             self._fill(gradebook, grades, classroom.out_of)
-
-    def _due(self) -> datetime | None:
-        if self.due is None:
-            return None
-        # A bare date would mean its first minute, and make a whole day late.
-        text = f"{self.due} 23:59:59" if len(self.due) == 10 else self.due
-        try:
-            return datetime.fromisoformat(text).astimezone()
-        except (ValueError, OverflowError):
-            raise CourseError(
-                f"--due must be like '2026-11-30 17:00', not {self.due!r}."
-            ) from None
 
     def _submissions(
         self, lab: str, layout: Layout, archives: ExitStack
@@ -114,6 +103,11 @@ class GradeCommand:
                 for system, count in systems.items()
             ]
             self.say(f"Students in {place}: {', '.join(counts)}.")
+            if _are_sections(uploads):
+                self.say(
+                    "Each folder is taken for one student. If they are "
+                    "sections of the class, name each of them in the command."
+                )
         return gather(places)
 
     def _fill(
@@ -135,3 +129,25 @@ class GradeCommand:
         self.say(f"Wrote {upload} for {gradebook.system}.")
         for line in lines:
             self.say(f"  {line}")
+
+
+def _are_sections(uploads: Sequence[Upload]) -> bool:
+    """Students' folders would have file names in common."""
+    notebooks = [u for u in uploads if u.entry.name.endswith(".ipynb")]
+    people = {upload.person for upload in notebooks}
+    names = {upload.entry.name for upload in notebooks}
+    is_plain = not any(person.system for person in people)
+    return is_plain and len(names) == len(notebooks) >= 2 * len(people) > 2
+
+
+def _deadline(text: str) -> datetime | None:
+    if not text:
+        return None
+    # A bare date would mean its first minute, and make a whole day late.
+    whole = f"{text} 23:59:59" if len(text) <= len("2026-11-30") else text
+    try:
+        return datetime.fromisoformat(whole).astimezone()
+    except (ValueError, OverflowError):
+        raise CourseError(
+            f"--due must be like '2026-11-30 17:00', not {text!r}."
+        ) from None

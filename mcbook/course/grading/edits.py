@@ -73,10 +73,9 @@ def _edits(
         old = then[student]
         changed = {c: v for c, v in now[student].items() if v != old.get(c)}
         # A total that was only added up again must not stand as an override.
-        due = sum((old | changed).get(column, 0) for column in problems)
-        if math.isclose(changed.get(TOTAL, math.nan), due + old.get(MANUAL, 0)):
+        due = sum((old | changed).get(c, 0) for c in (*problems, MANUAL))
+        if math.isclose(changed.get(TOTAL, math.nan), due):
             del changed[TOTAL]
-        changed.pop(MANUAL, None)
         yield from ((student, *change) for change in changed.items())
 
 

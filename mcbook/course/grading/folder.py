@@ -37,12 +37,13 @@ class GradeFolder:
         self.last_sheet = self._records / "grades.csv"
         self._log, self._lock = self._records / "written.txt", threading.Lock()
         self.seed, self.layout = secrets.randbits(128), Layout.AUTO
+        self.due = ""
         self._format = self._open() if self._record.exists() else FORMAT
         self._written = (
             {*read_text(self._log).split()} if self._log.exists() else set()
         )
 
-    def begin(self, layout: Layout) -> None:
+    def begin(self, layout: Layout, due: str) -> None:
         """Record the seed before it is used, so that a killed run resumes."""
         if self._format == 1:
             write_text(self.last_sheet, self._sheet_from_feedback())
@@ -51,6 +52,7 @@ class GradeFolder:
             "lab": self.lab.name,
             "seed": str(self.seed),
             "layout": layout,
+            "due": due,
         }
         write_text(self._record, json.dumps(record, indent=2) + "\n")
         self._records.mkdir(exist_ok=True)
@@ -105,6 +107,7 @@ class GradeFolder:
                 lab, self.seed = record["lab"], abs(int(record["seed"]))
                 # Format 1 named every student after their file.
                 self.layout = Layout(record.get("layout", Layout.PLAIN))
+                self.due = str(record.get("due", ""))
         except (ValueError, KeyError, TypeError) as error:
             raise CourseError(
                 f"{self._record} is not a record of grading. Choose another "

@@ -144,11 +144,9 @@ def _is_moodle_header(cells: list[str], below: list[str]) -> bool:
 def _canvas(table: Table, wanted: str | None, lab: str) -> Gradebook:
     header = table.header
     titles = [title for title in header if ASSIGNMENT.fullmatch(title)]
-    likely = (
-        titles[:]
-        if len(titles) == 1
-        else [t for t in titles if folded(lab) in folded(t)]
-    )
+    likely = [title for title in titles if folded(lab) in folded(title)]
+    if len(titles) == 1 and not _has_grades(table, header.index(titles[0])):
+        likely = titles
     column = _column(table, wanted, likely, titles)
     id_column = table.column("ID")
     places = [i for t in CANVAS_NAMES if (i := table.find(t)) is not None]
@@ -159,6 +157,11 @@ def _canvas(table: Table, wanted: str | None, lab: str) -> Gradebook:
         elif not pupils and most is None:  # the row of Points Possible
             most = as_number(row[column])
     return Gradebook("Canvas", table, pupils, column, most)
+
+
+def _has_grades(table: Table, column: int) -> bool:
+    id_column = table.column("ID")
+    return any(row[id_column] and row[column] for _, row in table.body)
 
 
 def _moodle(table: Table, wanted: str | None) -> Gradebook:

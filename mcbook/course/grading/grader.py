@@ -22,6 +22,7 @@ from mcbook.course.grading.isolation import PACKAGE, Isolation, best_isolation
 from mcbook.course.grading.process import CRASHED, Child
 from mcbook.course.grading.remote import RemoteAnswer
 from mcbook.course.lab import Problem, Verdict
+from mcbook.course.markers import CODE_GAP
 
 MOST_CODE = 2 * 2**20
 LONGEST_HINT = 2000
@@ -74,16 +75,24 @@ class Grader:
                 raise OSError("the process for answers was killed") from None
             return Outcome(obstacle="its code is too large or tangled to read")
         try:
-            if not survey["defined"] and not any(survey["faults"].values()):
+            readings, faults = survey["readings"], survey["faults"]
+            if not readings and not any(faults.values()):
                 names = ", ".join(problem.name for problem in self.problems)
                 return Outcome(
                     obstacle=f"it defines none of {names}; is it another lab?"
                 )
             verdicts = []
             for problem in self.problems:
-                if not child.is_open:
-                    child, _ = self._start(material)
-                verdicts.append(self._judge(problem, child, survey))
+                tries: list[Verdict] = []
+                while len(tries) < readings.get(problem.name, 0) and not any(
+                    tries
+                ):
+                    if not child.is_open:
+                        child, _ = self._start(material)
+                    tries.append(self._judge(problem, child, len(tries)))
+                verdicts.append(
+                    _summed_up(problem.name, tries, faults[problem.name])
+                )
             return Outcome(verdicts, survey["remarks"])
         finally:
             child.close()
@@ -112,36 +121,29 @@ class Grader:
         ]
         # Later cells first, since the first spare definition is the one taken.
         spare = retyped[::-1] + self.assignment.given_code
-        return [code_of(cells), spare, [p.name for p in self.problems]]
+        # A blank cell that was left beside its copy is no later definition.
+        blanks = {c for c in code_of(self.assignment.handout) if CODE_GAP in c}
+        code = sorted(code_of(cells), key=lambda source: source not in blanks)
+        return [code, spare, [p.name for p in self.problems]]
 
     def _start(self, material: Any) -> tuple[Child, dict[str, Any]]:
         child = Child(self.isolation, self.limits, self.stop)
         return child, child.ask(material, max(self.limits.call, Seconds().call))
 
-    def _judge(
-        self, problem: Problem, child: Child, survey: dict[str, Any]
-    ) -> Verdict:
-        name, notes = problem.name, []
-        if fault := survey["faults"][name]:
-            notes.append(f"Code in its cell is not valid Python: {fault}.")
-        if name not in survey["defined"]:
-            return Verdict(
-                name, False, [*notes, "No function has that name."][0]
-            )
-
+    def _judge(self, problem: Problem, child: Child, reading: int) -> Verdict:
+        name, fault = problem.name, ""
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
         answer = RemoteAnswer(child, self.limits)
         try:
-            if fault := answer.load(name):
-                notes.append(f"Code that it relies on failed. {fault}")
+            fault = answer.load(name, reading)
             verdict = problem.judge(answer, rng)
         except Mistake as mistake:
             verdict = Verdict(name, False, str(mistake).strip())
         answer.finish()
-        if verdict:
+        if verdict or not fault:
             return verdict
-        hint = " ".join([verdict.hint, *notes])
-        return Verdict(name, False, hint[:LONGEST_HINT])
+        hint = f"{verdict.hint} Code that it relies on failed. {fault}"
+        return Verdict(name, False, hint)
 
     @cached_property
     def _fingerprint(self) -> str:
@@ -157,3 +159,12 @@ class Grader:
         for path in sorted(PACKAGE.rglob("*.py")):
             digest.update(path.read_bytes())
         return digest.hexdigest()
+
+
+def _summed_up(name: str, tries: list[Verdict], fault: str | None) -> Verdict:
+    if any(tries):
+        return Verdict(name, True)
+    hints = [verdict.hint[:LONGEST_HINT] for verdict in tries[:1]]
+    if fault:
+        hints.append(f"Code in its cell is not valid Python: {fault}.")
+    return Verdict(name, False, " ".join(hints) or "No function has that name.")

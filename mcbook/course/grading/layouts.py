@@ -83,8 +83,9 @@ def _unwrapped(entries: Sequence[Entry], lab: str) -> Sequence[Entry]:
         for w in works
     )
     is_wrapped_twice = len(works) == 1 and _unwrapped(inside, lab) != inside
-    # Under nbgrader, one student has a folder named after the lab.
-    if (is_class and lab not in works) or is_wrapped_twice:
+    # It is one student's folder if something in it is named after the lab.
+    is_own = lab in (PurePosixPath(work).stem for work in works)
+    if (is_class and not is_own) or is_wrapped_twice:
         return _unwrapped(inside, lab)
     return entries
 

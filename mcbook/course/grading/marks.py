@@ -64,13 +64,15 @@ class MarkSheet:
             if name not in lines or not self._is_blank(row):
                 lines[name] = number, row
         self._rows = {s: lines.pop(s) for s in students if s in lines}
-        # A spreadsheet turns 007 into 7, and a person types Ada for ada.
+        # A spreadsheet turns 007 into 7 and Ł into ?. People type Ada for ada.
         missing = [s for s in students if s not in self._rows]
         forms = [_loosely(student) for student in students]
-        spare = {_loosely(name): name for name in lines}
+        spare = {
+            _loosely(name): name for name in lines if _could_be_mangled(name)
+        }
         for student in missing:
             form = _loosely(student)
-            if form in spare and forms.count(form) == 1:
+            if form in spare and forms.count(form) == 1 and form.strip("? "):
                 self._rows[student] = lines.pop(spare[form])
             else:
                 row = self._table.add_row()
@@ -107,6 +109,10 @@ class MarkSheet:
         return Marks(overrides, added, total, comment)
 
     def enter(self, student: str, title: str, value: float) -> None:
+        """Set a cell. Under MANUAL, set what the added marks come to."""
+        if title == MANUAL:
+            added = self.of(student).added
+            value -= sum(v for t, v in added.items() if folded(t) != MANUAL)
         column = self._table.column(title)
         self._table.set(self._rows[student][1], column, value)
 
@@ -137,6 +143,8 @@ class MarkSheet:
                 yield (
                     f"{name}, row {number}: {student!r} has marks, but no "
                     "submission in this run."
+                    + " Did saving change the name? Use CSV UTF-8."
+                    * ("?" in student)
                 )
         for column, title in enumerate(header):
             used = any(row[column] for _, row in self._table.body)
@@ -165,4 +173,10 @@ def _read(path: Path) -> Table:
 
 
 def _loosely(name: str) -> str:
-    return folded(name).lstrip("0") if name.isdigit() else folded(name)
+    name = folded(name).encode("cp1252", "replace").decode("cp1252")
+    return name.lstrip("0") if name.isdigit() else name
+
+
+def _could_be_mangled(name: str) -> bool:
+    """A name that still has its Ł must not be taken for one with a Š."""
+    return _loosely(name).count("?") == name.count("?")

@@ -27,7 +27,7 @@ MOST_PROCESSES = 16
 CRASHED = "It crashed Python, or made it exit."
 
 
-class Stopped(Exception):
+class Stopped(BaseException):
     """The run was interrupted, so no verdict may be drawn."""
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from mcbook.course.cells import Cell, code_of, read_cells
 from mcbook.course.execution import new_namespace, run
-from mcbook.course.program import UNREADABLE, statements_of
+from mcbook.course.statements import UNREADABLE, statements_of
 
 PATIENCE = 300  # seconds
 PLACEHOLDER = "<Figure size"
@@ -61,9 +61,7 @@ def _outputs_of(code: str, namespace: dict[str, Any]) -> list[Any]:
     import matplotlib.pyplot as plt
 
     with redirect_stdout(io.StringIO()) as printed, suppress(*UNREADABLE):
-        print(
-            run([s for s in statements_of(code) if not s.is_check], namespace)
-        )
+        print(run(statements_of(code), namespace))
     text = printed.getvalue().strip("\n")
     outputs: list[Any] = [{"text": text}] if text else []
     for number in plt.get_fignums():

@@ -20,7 +20,9 @@ def remarks(program: Program, names: Sequence[str]) -> Iterator[str]:
         versions = {
             s.source
             for s in program.statements
-            if s.is_definition and name in s.binds
+            if s.is_definition
+            and name in s.binds
+            and not s.source.endswith("raise NotImplementedError")
         }
         if len(versions) > 1:
             yield f"{name} is defined more than once. The last one counts."

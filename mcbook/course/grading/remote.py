@@ -21,11 +21,11 @@ class RemoteAnswer(Answer):
         self._child = child
         self._in_step = False  # whether the child is waiting for a request
 
-    def load(self, name: str) -> str:
+    def load(self, name: str, reading: int) -> str:
         """Define the function; describe the first statement that failed."""
         # Enough for slow imports, while an endless loop is not waited out.
         seconds = min(3 * self.limits.call, self.limits.problem)
-        reply = self._child.ask(name, seconds)
+        reply = self._child.ask((name, reading), seconds)
         if "found" not in reply:
             raise Mistake(CRASHED)
         self._in_step, fault = True, str(reply.get("fault", ""))

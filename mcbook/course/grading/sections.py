@@ -8,10 +8,10 @@ from mcbook.course.cells import Cell
 from mcbook.course.grading.outputs import Block, shown_outputs
 from mcbook.course.grading.tables import folded
 from mcbook.course.markers import TEXT_GAP, mark_scheme, worked
-from mcbook.course.program import CHECK
 
 HEADING = re.compile(r"#{1,3} +(.+)")
 FUNCTION = re.compile(r"^def +(\w+)", re.MULTILINE)
+CHECK = re.compile(r"\blab\.(check|require)\(")
 POINTS = re.compile(r"\((\d*\.?\d+) points?\)")
 # Markdown joins a line to the next, unless that begins a list or the like.
 SOFT_BREAK = re.compile(r"(?<=[^\s$])\n(?![\s|]|[-*+] |\d+[.)] |\$\$|```|\Z)")

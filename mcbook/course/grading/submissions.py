@@ -141,12 +141,14 @@ def _is_receipt(entry: Entry) -> bool:
 def _merit(work: Work, assignment: Assignment) -> tuple[float, ...]:
     cells, entry = code_of(work.cells), work.upload.entry
     code, blank = "\n".join(cells), code_of(assignment.handout)
-    is_this_lab = any(p.name in code for p in assignment.lab.graded)
+    lab = assignment.lab
+    named = sum(problem.name in code for problem in lab.graded)
     return (
-        is_this_lab and not set(cells) <= {"", *blank},
-        is_this_lab,
+        bool(named) and not set(cells) <= {"", *blank},
+        bool(named),
         work.upload.attempt,
         -_kind(entry),
-        -code.count("raise NotImplementedError"),
+        named - code.count("raise NotImplementedError"),
+        lab.name.lower() in entry.name.lower(),
         entry.changed,
     )

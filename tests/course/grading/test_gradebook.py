@@ -128,12 +128,13 @@ def test_the_column_can_be_named(fill, column):
     ("sheet", "column", "cause"),
     [
         (CANVAS.replace("sums", "1"), None, r"--column one of: 'Quiz \(7\)'"),
+        ("Student,ID,Exam (7)\nAda,1,90", None, "not clear which column"),
         (CANVAS, "Exam", "fits none"),
         ("name,mark\nada,3", None, "neither Canvas"),
         (b"PK\x03\x04", None, "save it as CSV"),
         (b"", None, "neither Canvas"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_unclear_sheet_is_refused(fill, sheet, column, cause):
     with pytest.raises(CourseError, match=cause):

@@ -66,6 +66,11 @@ LAYOUTS = {
         {"ada_2026_11_lab.py": BOTH, "bo_2026_12_lab.py": SQUARE},
         {"ada_2026_11_lab": ("5", "", ""), "bo_2026_12_lab": ("3", "", "")},
     ),
+    "one student's folder": (
+        {"ada/sums.ipynb": BOTH, "ada/zscratch.ipynb": BOTH + "square = 0",
+         "ada/helpers.py": "k = 2"},
+        {"ada": ("5", "", "repeated: graded ada/sums.ipynb")},
+    ),
     "folders": (
         {"ada/draft.ipynb": "x = 1", "ada/final.py": BOTH, "ada/a.ipynb": b"{",
          "bo/report.pdf": b"%PDF"},
@@ -98,6 +103,20 @@ def test_a_misjudged_layout_can_be_named_and_is_remembered(course):
     for options in (["--layout=plain"], []):
         course.grade(*options)
         assert set(course.totals()) == {"lab_1_22_ada", "lab_1_23_bo"}
+
+
+def test_the_deadline_is_remembered(course):
+    course.hand_in({BB.format("ada", 30, "_lab.py"): BOTH})
+    assert "Late: ada" in course.grade("--due=2026-11-30 15:59")
+    assert "Late: ada" in course.grade()
+    assert "Late" not in course.grade("--due=2026-11-30")
+
+
+def test_folders_that_look_like_sections_are_pointed_out(course):
+    course.hand_in({f"{s}/{s}{i}.ipynb": BOTH for s in "ab" for i in "12"})
+    assert "If they are sections" in course.grade()
+    course.grade(of=[course.folder / "a", course.folder / "b"])
+    assert set(course.totals()) == {"a1", "a2", "b1", "b2"}
 
 
 def test_a_later_source_replaces_a_students_work(course):

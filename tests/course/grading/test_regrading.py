@@ -126,6 +126,29 @@ def test_numbers_typed_into_the_grades_become_marks(graded):
     assert graded.totals()["bo"] == "4"
 
 
+def test_a_manual_sum_typed_into_the_grades_becomes_a_mark(graded):
+    edit(graded.out / "marks.csv", "ada,,,,,,", "ada,,,1,,,")
+    graded.grade()
+    edit(graded.out / "grades.csv", "2,3,1,6", "2,3,4,9")
+    graded.grade()
+    ada = graded.rows("marks.csv")["ada"]
+    assert (graded.totals()["ada"], ada["manual"], ada["total"]) == (
+        "9",
+        "3",
+        "",
+    )
+
+
+def test_a_name_that_a_spreadsheet_spoiled_keeps_its_marks(course):
+    course.hand_in({f"{name}.py": course.BOTH for name in ("Łu", "Ďo", "王")})
+    course.out.mkdir()
+    (course.out / "marks.csv").write_text(
+        "student,total\n?u,1\nĆo,2\n?,3", "utf-8"
+    )
+    assert "Use CSV UTF-8" in course.grade()
+    assert course.totals() == {"Łu": "1", "Ďo": "5", "王": "5"}
+
+
 def test_anything_else_that_was_edited_is_copied_first(graded):
     for name in ("grades.csv", "feedback/ada.html"):
         (graded.out / name).write_text("my own words")
@@ -204,6 +227,17 @@ def test_a_folder_of_format_1_keeps_its_seed_names_and_edits(course):
     assert (record["format"], record["seed"]) == (2, seed)
     old = (STORED / "format-1/feedback/ada.txt").read_text("utf-8")
     assert course.text("feedback/ada.txt.1.bak") == old
+
+
+@pytest.mark.usefixtures("no_solutions")
+def test_a_folder_of_format_2_keeps_its_seed_deadline_and_marks(course):
+    shutil.copytree(STORED / "format-2", course.out)
+    record = json.loads(course.text("run.json"))
+    course.hand_in({"Lab_ada_attempt_2026-12-05-10-00-00_lab.py": BALL})
+    assert "Late: ada" in course.grade()
+    assert course.totals() == {"ada": "5.5"}
+    assert json.loads(course.text("run.json"))["seed"] == record["seed"]
+    assert "Nearly." in course.text("feedback/ada.txt")
 
 
 @pytest.mark.parametrize(
