@@ -1,6 +1,6 @@
-from .comparisons import EstimatorCheck as EstimatorCheck
-from .comparisons import SamplerCheck as SamplerCheck
-from .comparisons import ValueCheck as ValueCheck
+from .comparisons.estimator import EstimatorCheck as EstimatorCheck
+from .comparisons.sampler import SamplerCheck as SamplerCheck
+from .comparisons.values import ValueCheck as ValueCheck
 from .errors import Mistake as Mistake
 from .lab import Lab as Lab
 from .lab import Problem as Problem

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcbook._arguments import Seed, as_generator
 from mcbook.course.answers import Answer, LocalAnswer
-from mcbook.course.comparisons import Comparison
+from mcbook.course.comparisons.base import Comparison
 from mcbook.course.errors import CourseError, Mistake, NoReference
 
 # A problem has a column in the sheets of grades, beside these.

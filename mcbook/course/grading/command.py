@@ -14,8 +14,9 @@ from mcbook.course.errors import CourseError
 from mcbook.course.files import write_keeping_old
 from mcbook.course.grading.classroom import Classroom
 from mcbook.course.grading.entries import list_entries
+from mcbook.course.grading.exports import read_gradebook
 from mcbook.course.grading.folder import GradeFolder
-from mcbook.course.grading.gradebook import Gradebook, read_gradebook
+from mcbook.course.grading.gradebook import Gradebook
 from mcbook.course.grading.grader import Grader
 from mcbook.course.grading.grades import Grade
 from mcbook.course.grading.isolation import best_isolation, limits_only

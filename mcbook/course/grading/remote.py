@@ -1,5 +1,6 @@
 """The grader's end of the conversation that `child` describes."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -19,7 +20,9 @@ class RemoteAnswer(Answer):
     def __init__(self, child: Child, limits: Seconds) -> None:
         super().__init__(limits)
         self._child = child
-        self._in_step = False  # whether the child is waiting for a request
+        self._is_loaded = False
+        self._owed = 0  # results that the child has yet to send
+        self._arrived: deque[Any] = deque()
 
     def load(self, name: str, reading: int) -> str:
         """Define the function; describe the first statement that failed."""
@@ -28,7 +31,7 @@ class RemoteAnswer(Answer):
         reply = self._child.ask((name, reading), seconds)
         if "found" not in reply:
             raise Mistake(CRASHED)
-        self._in_step, fault = True, str(reply.get("fault", ""))
+        self._is_loaded, fault = True, str(reply.get("fault", ""))
         if not reply["found"]:
             raise Mistake(
                 f"{name} is not a function once its cells have run. {fault}"
@@ -38,23 +41,32 @@ class RemoteAnswer(Answer):
     def finish(self) -> None:
         """Leave the child ready for another problem, or else closed."""
         with suppress(Mistake):
-            if FORKS and self._in_step:
+            if FORKS and self._is_loaded and not self._owed:
                 reply = self._child.ask(None, WINDING_UP_SECONDS)
                 if "over" in reply:
                     return
         self._child.close()
 
     def _replies(self, request: Request) -> Iterator[Any]:
-        if not self._in_step:
-            raise RuntimeError("the results of an earlier repeat are unread")
-        self._in_step, owed = False, len(request.seeds)
-        reply = self._child.ask(request, self._allowed())
+        while self._owed:  # to an earlier request, whose reader may come back
+            self._take(self._child.listen(self._allowed()))
+        arrived = self._arrived = deque()
+        self._owed = len(request.seeds)
+        self._take(self._child.ask(request, self._allowed()))
         while True:
-            match reply:
-                case {"results": [*_, dict(last)] as results}:
-                    owed -= len(results)
-                    self._in_step = owed == 0 or "mistake" in last
-                    yield from results
-                case _:
-                    raise Mistake(CRASHED)
-            reply = self._child.listen(self._allowed())
+            while arrived:
+                yield arrived.popleft()
+            self._take(self._child.listen(self._allowed()))
+
+    def _take(self, reply: dict[str, Any]) -> None:
+        match reply:
+            case {"results": [*_, dict(last)] as results} if (
+                len(results) <= self._owed
+            ):
+                self._arrived += results
+                self._owed = (
+                    0 if "mistake" in last else self._owed - len(results)
+                )
+            case _:
+                self._child.close()
+                raise Mistake(CRASHED)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from mcbook.course import Lab
 from mcbook.course.errors import CourseError
-from mcbook.course.grading.gradebook import read_gradebook
+from mcbook.course.grading.exports import read_gradebook
 from mcbook.course.grading.grader import Outcome
 from mcbook.course.grading.grades import Grade
 from mcbook.course.grading.layouts import Person

@@ -2,6 +2,11 @@
 
 import pytest
 
+from mcbook.course import Lab, Problem
+from mcbook.course.assignment import Assignment
+from mcbook.course.cells import Cell
+from mcbook.course.grading.grader import Grader
+
 CHECK = 'lab.check("double", double)'
 USES_HELPER = ["def helper(x): return 2 * x", "def double(x): return helper(x)"]
 USES_TABLE = "def double(x): return table['k'] * x"
@@ -80,3 +85,17 @@ def results(shared_course):
 def test_the_answer_is_read_as_it_was_meant(results, student):
     feedback = results.text(f"feedback/{student}.txt")
     assert ("✓ double" in feedback) == (student not in WRONG), feedback
+
+
+def test_a_check_may_interleave_its_calls_or_abandon_them():
+    def check(answer, rng):
+        seeds = rng.integers(2**63, size=50)
+        next(answer.repeat((0,), seeds))
+        pairs = zip(*(answer.repeat((k,), seeds) for k in (1, 2)), strict=True)
+        assert [b.value / a.value for a, b in pairs] == [2] * 50
+
+    lab = Lab("own", [Problem("f", check, 1), Problem("g", check, 1)])
+    answers = [Cell("code", "f = g = lambda k, rng: k * rng.random()")]
+    outcome = Grader(Assignment(lab, [], None)).grade(answers)
+    assert [verdict.hint for verdict in outcome.verdicts] == ["", ""]
+    assert all(outcome.verdicts)

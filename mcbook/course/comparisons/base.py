@@ -1,0 +1,156 @@
+"""What the ready-made checks share: their questions, and the reference."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mcbook._arguments import Array
+from mcbook.course.answers import Answer
+from mcbook.course.calls import describe, plain
+from mcbook.course.errors import CourseError, NoReference
+
+Arguments: TypeAlias = tuple[Any, ...]
+PRACTICE_SEED = 0
+
+
+class Question(NamedTuple):
+    label: str
+    arguments: Arguments
+    facts: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(ABC):
+    """`arguments` lists the calls to make, or draws one from a generator."""
+
+    random_questions: ClassVar[int] = 3
+    arguments: Iterable[Any] | Callable[[np.random.Generator], Any]
+    _: KW_ONLY
+    advice: str = "read the problem again, step by step."
+    # These two are filled in by `Lab`.
+    reference: Callable[..., Any] | None = field(default=None, repr=False)
+    practice: list[Any] | None = field(default=None, repr=False)
+    # A whole class faces the same questions, so their facts are found once.
+    _asked: dict[int, list[Question]] = field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    def __post_init__(self) -> None:
+        if callable(self.arguments):
+            return
+        listed = isinstance(self.arguments, list | range | np.ndarray)
+        if not listed or not list(self.arguments):
+            raise TypeError(
+                "arguments must be a list with a tuple for each call, as in "
+                "[(1, 2), (3, 4)], or a function of rng that returns one such "
+                f"tuple, not {self.arguments!r}"
+            )
+
+    def __call__(self, answer: Answer, rng: np.random.Generator) -> None:
+        if self.reference or not self.needs_reference:
+            questions = self._questions(int(rng.integers(2**63)))
+        else:
+            questions = self._practice_questions()
+        self._judge(answer, questions, rng)
+
+    def practice_facts(self) -> list[Any]:
+        return [[q.label, q.facts] for q in self._questions(PRACTICE_SEED)]
+
+    @property
+    def needs_reference(self) -> bool:
+        return True
+
+    @abstractmethod
+    def _facts(self, arguments: Arguments, rng: np.random.Generator) -> Any:
+        """What an answer will be held to, as plain data."""
+
+    @abstractmethod
+    def _judge(
+        self,
+        answer: Answer,
+        questions: list[Question],
+        rng: np.random.Generator,
+    ) -> None: ...
+
+    def _questions(self, seed: int) -> list[Question]:
+        if seed not in self._asked:
+            rng = np.random.default_rng(seed)
+            self._asked[seed] = [
+                Question(label_of(given), given, self._facts(given, rng))
+                for given in self._calls(rng)
+            ]
+        return self._asked[seed]
+
+    def _practice_questions(self) -> list[Question]:
+        if self.practice is None:
+            raise NoReference(
+                "Its check needs the reference solution, which mcbook release "
+                "and mcbook grade supply. Anywhere else, pass like=reference."
+            )
+        calls = self._calls(np.random.default_rng(PRACTICE_SEED))
+        if list(map(label_of, calls)) != [label for label, _ in self.practice]:
+            raise NoReference(
+                "The check's arguments are not those that this notebook was "
+                "released with. Restore the cell that defines the lab."
+            )
+        return [
+            Question(label, given, facts)
+            for given, (label, facts) in zip(calls, self.practice, strict=True)
+        ]
+
+    def _calls(self, rng: np.random.Generator) -> list[Arguments]:
+        calls = self.arguments
+        if callable(calls):
+            calls = [calls(rng) for _ in range(self.random_questions)]
+        return [call if isinstance(call, tuple) else (call,) for call in calls]
+
+    def _ask_reference(self, arguments: Arguments, *rest: Any) -> Array:
+        assert self.reference
+        try:
+            result = self.reference(*copy.deepcopy(arguments), *rest)
+            numbers = np.array(plain(result))
+        except Exception as error:
+            raise CourseError(
+                f"The reference solution fails for {label_of(arguments)}. "
+                + describe(error, getattr(self.reference, "__globals__", {}))
+                + " Write several arguments as a tuple, (a, b)."
+                * (isinstance(error, TypeError) and len(arguments) == 1)
+            ) from error
+        if not np.isfinite(numbers).all():
+            raise CourseError(
+                f"The reference is not finite for {label_of(arguments)}."
+            )
+        return numbers
+
+
+def require_functions(**formulas: Any) -> None:
+    for name, formula in formulas.items():
+        if not (formula is None or callable(formula)):
+            raise TypeError(
+                f"{name} must be a function of the arguments, not {formula!r}"
+            )
+
+
+def label_of(arguments: Arguments) -> str:
+    """Words to finish the sentence "For ...", alike on every machine."""
+    shown = ", ".join(map(_shown, arguments))
+    if len(arguments) == 1:
+        return f"the argument {shown}"
+    return f"the arguments {shown}" if arguments else "a call"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        items = [*map(_shown, value[:6]), *["…"] * (len(value) > 6)]
+        return f"[{', '.join(items)}]"
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if value is None or isinstance(value, int | str):
+        return repr(value)
+    return "a function" if callable(value) else f"a {type(value).__name__}"
