@@ -91,9 +91,11 @@ def check_skip(answer: Answer, rng: np.random.Generator) -> None:
 def check_pair_test(answer: Answer, rng: np.random.Generator) -> None:
     for hollow in (False, False, True):
         bins = int(rng.integers(4, 9))
-        u = rng.random(2 * bins**2 * int(rng.integers(20, 40)))
+        # An empty cell among full ones would give a p-value of all but 0.
+        per_cell = int(rng.integers(5, 8) if hollow else rng.integers(20, 40))
+        u = rng.random(2 * bins**2 * per_cell)
         if hollow:  # leave the last cell empty
-            u[::2][cells(u, 2, bins) == bins**2 - 1] *= 0.8
+            u[::2][cells(u, 2, bins) == bins**2 - 1] -= 1 / bins
         counts = np.bincount(cells(u, 2, bins), minlength=bins**2)
         statistic = np.sum((counts - counts.mean()) ** 2) / counts.mean()
         wanted, got = chdtrc(bins**2 - 1, statistic), answer.number(u, bins)

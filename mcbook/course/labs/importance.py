@@ -1,6 +1,7 @@
 """Checks for the lab on importance sampling."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, ndtr
@@ -61,8 +62,9 @@ def _counted(
 
 
 def _plain_tail(t: float) -> Case:
-    advice = "are the draws standard normal? Does it count both tails?"
-    return _counted(f"t = {t:.2f}", (t,), ndtr(-t), advice)
+    advice = "are the draws standard normal?"
+    case = _counted(f"t = {t:.2f}", (t,), ndtr(-t), advice)
+    return replace(case, slips={**case.slips, "does it count both tails?": 2})
 
 
 def _wait(chance: float, rng: np.random.Generator) -> Case:

@@ -86,8 +86,8 @@ class Scene:
             advice = "The pair is the wrong way round: position comes first."
         elif np.array_equal(position, self._after(self.speed)):
             advice = "Move each car by its new speed, not by its old one."
-        elif np.all(np.diff(position) > 0) and not np.all(np.diff(due) > 0):
-            advice = "Do not sort the cars: keep them in the order given."
+        elif np.all(np.diff(position) > 0):
+            advice += " Do not sort the cars: keep them in the order given."
         i = np.argmax(position != due)
         raise Mistake(
             f"{self}, it gave car {i} the speed {speed[i]:g} and put it in "
