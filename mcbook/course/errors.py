@@ -23,3 +23,7 @@ def or_else(hint: str) -> Iterator[None]:
         yield
     except AssertionError:
         raise Mistake(hint) from None
+
+
+def sentence(advice: str) -> str:
+    return advice[:1].upper() + advice[1:]

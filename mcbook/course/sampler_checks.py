@@ -15,7 +15,7 @@ import numpy as np
 from mcbook._arguments import Array
 from mcbook.course.answers import Answer
 from mcbook.course.checks import require_repeatable
-from mcbook.course.errors import Mistake, or_else
+from mcbook.course.errors import Mistake, or_else, sentence
 from mcbook.testing import (
     FALSE_ALARM,
     assert_distribution,
@@ -121,12 +121,10 @@ def require_distribution(draws: Array, target: Target) -> None:
     finding = _misfit(draws, target.cdf) or _misfit_in_tails(draws, target.cdf)
     if not finding:
         return
-    likely = partial(_holds, partial(assert_distribution, false_alarm=1e-4))
+    likely = partial(_holds, partial(assert_distribution, false_alarm=1e-7))
     questions = [q for q, cdf in target.suspects.items() if likely(draws, cdf)]
     advice = " Or ".join(questions) or target.advice
-    raise Mistake(
-        f"For {target.label}, {finding} {advice[:1].upper()}{advice[1:]}"
-    )
+    raise Mistake(f"For {target.label}, {finding} {sentence(advice)}")
 
 
 def require_right_when_short(
@@ -138,7 +136,8 @@ def require_right_when_short(
         raise Mistake(
             f"For {target.label}, long samples look right, but calls with "
             "n = 1 do not. Each value must have the whole distribution by "
-            "itself, so do not fix how many values go to each part of it."
+            "itself, so do not fix how many values go to each part of it. "
+            + sentence(target.advice)
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcbook.course.answers import Answer
 from mcbook.course.comparisons.base import Arguments, Comparison, Question
-from mcbook.course.errors import Mistake
+from mcbook.course.errors import Mistake, sentence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +56,5 @@ class ValueCheck(Comparison):
                 raise Mistake(
                     f"For {label}, {f'item {where} is' if where else 'it gave'}"
                     f" {got[wrong][0]:.9g}, not {wanted[wrong][0]:.9g}. "
-                    + self.advice[:1].upper()
-                    + self.advice[1:]
+                    + sentence(self.advice)
                 )
