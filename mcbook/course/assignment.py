@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,19 @@ class Assignment:
     solution: Path | None
     own_code: str = ""  # what an instructor's checks are made from
 
-    @property
+    @cached_property
     def given_code(self) -> list[str]:
-        """The handout's cells that students need not touch."""
-        return [code for code in code_of(self.handout) if CODE_GAP not in code]
+        """The handout's cells that students need not touch.
+
+        An answer is never among them, even if its markers were forgotten.
+        """
+        names = [problem.name for problem in self.lab.graded]
+        return [
+            code
+            for code in code_of(self.handout)
+            if CODE_GAP not in code
+            and not any(map(Program([code]).defines, names))
+        ]
 
 
 def find_assignment(lab: str, solutions: Path | None = None) -> Assignment:

@@ -58,7 +58,7 @@ class Gradebook:
                 reason = "Not graded" if own[0].total is None else "Excused"
                 lists[f"{reason}, so left alone"].append(name)
             else:
-                new = own[0].total * scale
+                new = round(own[0].total * scale, 4)
                 if old and shown(as_number(old)) != shown(new):
                     lists["Replaced the grade of"].append(f"{name} (was {old})")
                 if self.most is not None and not 0 <= new <= self.most:

@@ -83,16 +83,14 @@ class Grader:
                 )
             verdicts = []
             for problem in self.problems:
-                tries: list[Verdict] = []
-                while len(tries) < readings.get(problem.name, 0) and not any(
-                    tries
-                ):
+                name, tries = problem.name, list[Verdict]()
+                for reading in range(readings.get(name, 0)):
                     if not child.is_open:
                         child, _ = self._start(material)
-                    tries.append(self._judge(problem, child, len(tries)))
-                verdicts.append(
-                    _summed_up(problem.name, tries, faults[problem.name])
-                )
+                    tries.append(self._judge(problem, child, reading))
+                    if tries[-1]:
+                        break
+                verdicts.append(_summed_up(name, tries, faults[name]))
             return Outcome(verdicts, survey["remarks"])
         finally:
             child.close()

@@ -15,7 +15,10 @@ PACKAGE = Path(__file__).resolve().parents[2]
 NOBODY = 65534
 SCRATCH, SCRATCH_BYTES = "/scratch", 64 * 2**20
 # Passwords and tokens live in the environment too, so little is passed on.
-INHERITED = ("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
+INHERITED = (
+    *("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"),
+    *("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"),  # some processors need these
+)
 SETTINGS = {
     "MPLBACKEND": "agg",
     "OMP_NUM_THREADS": "1",

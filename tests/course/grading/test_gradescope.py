@@ -31,7 +31,7 @@ def run(root):
     subprocess.run(
         [root / "run_autograder"],
         cwd=root,
-        env={"PATH": path},
+        env=os.environ | {"PATH": path},
         check=True,
         timeout=600,
     )

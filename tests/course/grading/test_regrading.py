@@ -165,6 +165,13 @@ def test_grading_one_file_says_who_is_left_out(graded):
     assert "not checked again: 2" in graded.grade()
 
 
+def test_a_solution_with_no_markers_is_not_lent_to_students(course):
+    edit(course.lab, " SOLUTION", "")
+    course.hand_in({"a.py": course.SQUARE, "b.py": "x = 1"})
+    course.grade()
+    assert course.totals() == {"a": "3", "b": ""}
+
+
 def test_a_failing_reference_stops_the_run(course, solution):
     broken = shutil.copy(solution, course.root)
     edit(Path(broken), "2**d * inside", "inside")
