@@ -1,8 +1,10 @@
 """A lab together with its notebooks: one of the book's, or an instructor's."""
 
 import contextlib
+import json
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from mcbook.course.labs import LABS
 from mcbook.course.markers import CODE_GAP, student_cells
 from mcbook.course.program import Program
 
-CHECKOUT_SOLUTIONS = Path(__file__).parents[2] / "book" / "solutions"
+ABOVE_PACKAGE = Path(__file__).parents[2]
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,21 @@ def _value(name: str, program: Program, path: Path) -> Any:
 def _solution(name: str, solutions: Path | None) -> Path | None:
     if solutions and solutions.is_file():
         return solutions
-    path = (solutions or CHECKOUT_SOLUTIONS) / f"{name}.ipynb"
+    path = (solutions or _checkout() / "book" / "solutions") / f"{name}.ipynb"
     if solutions and not path.is_file():
         raise CourseError(f"--solutions names a folder with no {path.name}.")
     return path if path.is_file() else None
+
+
+def _checkout() -> Path:
+    """The copy of the project that this package is in, or was installed from.
+
+    No other will do. It could be a student's, and solutions are trusted code.
+    """
+    with contextlib.suppress(ImportError, TypeError, KeyError, ValueError):
+        record: Any = distribution("mcbook").read_text("direct_url.json")
+        origin = json.loads(record)["url"].rstrip("/")
+        for folder in (Path.cwd(), *Path.cwd().parents):
+            if folder.as_uri() == origin:
+                return folder
+    return ABOVE_PACKAGE

@@ -123,7 +123,21 @@ def test_the_front_door_the_phone_menu_and_search_work(visit):
 
 
 def test_no_reference_solution_is_published():
+    # Lines of plain words, which would come through rendering unchanged.
+    secrets = []
+    for path in ROOT.glob("book/solutions/*.ipynb"):
+        handout = (path.parents[1] / "labs" / path.name).read_text("utf-8")
+        lines = re.findall(r"[A-Za-z ,]{50,}", path.read_text("utf-8"))
+        secrets += [
+            line.strip() for line in lines if line.strip() not in handout
+        ]
     published = [p for p in SITE.rglob("*") if p.suffix in (".html", ".ipynb")]
     assert published
+    assert len(secrets) > 100
     for path in published:
-        assert "BEGIN SOLUTION" not in path.read_text("utf-8"), path
+        text = path.read_text("utf-8")
+        assert not [secret for secret in secrets if secret in text], path
+        # That appendix shows the markers once, on a mere example of a lab.
+        assert text.count("BEGIN SOLUTION") == (path.name == "teaching.html"), (
+            path
+        )

@@ -34,7 +34,8 @@ def graded(course):
 
 @pytest.fixture
 def no_solutions(monkeypatch, course):
-    monkeypatch.setattr(assignment, "CHECKOUT_SOLUTIONS", course.root / "none")
+    monkeypatch.setattr(assignment, "ABOVE_PACKAGE", course.root / "none")
+    monkeypatch.chdir(course.root)
     course.lab = "integration"
 
 
@@ -170,6 +171,16 @@ def test_a_solution_with_no_markers_is_not_lent_to_students(course):
     course.hand_in({"a.py": course.SQUARE, "b.py": "x = 1"})
     course.grade()
     assert course.totals() == {"a": "3", "b": ""}
+
+
+@pytest.mark.usefixtures("no_solutions")
+def test_only_the_installed_checkouts_solutions_are_trusted(
+    course, solution, monkeypatch
+):
+    shutil.copytree(solution.parent, course.root / "book/solutions")
+    assert assignment.find_assignment("integration").solution is None
+    monkeypatch.chdir(solution.parent)
+    assert assignment.find_assignment("integration").solution == solution
 
 
 def test_a_failing_reference_stops_the_run(course, solution):
