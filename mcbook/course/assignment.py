@@ -15,9 +15,10 @@ from mcbook.course.handout import student_notebook
 from mcbook.course.lab import Lab
 from mcbook.course.labs import LABS
 from mcbook.course.markers import CODE_GAP, student_cells
+from mcbook.course.package import PACKAGE
 from mcbook.course.program import Program
 
-ABOVE_PACKAGE = Path(__file__).parents[2]
+ABOVE_PACKAGE = PACKAGE.parent
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Assignment:
 
         An answer is never among them, even if its markers were forgotten.
         """
-        names = [problem.name for problem in self.lab.graded]
+        names = list(self.lab.worth)
         return [
             code
             for code in code_of(self.handout)

@@ -1,6 +1,6 @@
 """The kinds of failure that are shown to people as plain messages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -27,3 +27,8 @@ def or_else(hint: str) -> Iterator[None]:
 
 def sentence(advice: str) -> str:
     return advice[:1].upper() + advice[1:]
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    rest = len(names) - most
+    return ", ".join(names[:most]) + f" and {rest} more" * (rest > 0)

@@ -142,6 +142,11 @@ class Lab:
         return [problem for problem in self.problems if problem.points]
 
     @property
+    def worth(self) -> dict[str, float]:
+        """The points of each graded problem, by name."""
+        return {problem.name: problem.points for problem in self.graded}
+
+    @property
     def points(self) -> float:
         return sum(problem.points for problem in self.problems)
 

@@ -11,7 +11,7 @@ from mcbook.course.errors import CourseError
 SOLUTION, MARK_SCHEME = "SOLUTION", "MARK SCHEME"
 REGIONS = f"{SOLUTION}|HIDDEN TESTS|{MARK_SCHEME}"
 # In a Markdown cell a marker may sit inside an HTML comment.
-MARKER = re.compile(rf"(\s*)(?:<!--\s*)?[#=]*\s*(BEGIN|END) ({REGIONS})\b.*")
+MARKER = re.compile(rf"\s*(?:<!--\s*)?[#=]*\s*(BEGIN|END) ({REGIONS})\b.*")
 NEAR_MISS = re.compile(
     rf"(?:[#=]|<!--)\s*(BEGIN|END)\s+({REGIONS.replace(' ', '.')})", re.I
 )
@@ -33,8 +33,8 @@ def worked(cell: Cell) -> Cell:
     """The cell as a perfect student would hand it in."""
     kept = [
         line
-        for line, region, is_marker in _lines(cell.source)
-        if not is_marker and region in (None, SOLUTION)
+        for line, region, edge in _lines(cell.source)
+        if not edge and region in (None, SOLUTION)
     ]
     return replace(cell, source="\n".join(kept))
 
@@ -42,17 +42,17 @@ def worked(cell: Cell) -> Cell:
 def mark_scheme(cell: Cell) -> list[str]:
     return [
         line
-        for line, region, is_marker in _lines(cell.source)
-        if not is_marker and region == MARK_SCHEME
+        for line, region, edge in _lines(cell.source)
+        if not edge and region == MARK_SCHEME
     ]
 
 
 def _blank(cell: Cell) -> str:
     kept, has_gap = [], False
-    for line, region, is_marker in _lines(cell.source):
+    for line, region, edge in _lines(cell.source):
         if region is None:
             kept.append(line)
-        elif is_marker and region == SOLUTION and "BEGIN" in line:
+        elif (edge, region) == ("BEGIN", SOLUTION):
             kept += _gap(line[: -len(line.lstrip())], cell.kind)
             has_gap = True
     if cell.all_solution and not has_gap:
@@ -60,8 +60,8 @@ def _blank(cell: Cell) -> str:
     return "\n".join(kept).rstrip("\n")
 
 
-def _lines(source: str) -> Iterator[tuple[str, str | None, bool]]:
-    """Each line, the region that it is in, and whether it is a marker."""
+def _lines(source: str) -> Iterator[tuple[str, str | None, str | None]]:
+    """Each line, the region that it is in, and BEGIN or END if a marker."""
     inside = None
     for line in re.split(r"\r?\n", source):
         marker = MARKER.fullmatch(line)
@@ -71,13 +71,13 @@ def _lines(source: str) -> Iterator[tuple[str, str | None, bool]]:
                     "write the marker in capitals on its own line, spelt as "
                     f"in ### BEGIN SOLUTION: {line!r}"
                 )
-            yield line, inside, False
+            yield line, inside, None
             continue
-        _, edge, region = marker.groups()
+        edge, region = marker.groups()
         if inside != (None if edge == "BEGIN" else region):
             raise CourseError(f"{edge} {region} is out of place.")
         inside = region if edge == "BEGIN" else None
-        yield line, region, True
+        yield line, region, edge
     if inside:
         raise CourseError(f"BEGIN {inside} has no END {inside}.")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from mcbook.course.assignment import Assignment, read_assignment
-from mcbook.course.cells import as_cell, code_of, read_cells
+from mcbook.course.cells import as_cell, code_of
 from mcbook.course.errors import CourseError
 from mcbook.course.files import write_keeping_old
 from mcbook.course.grading.grader import Grader
@@ -32,7 +32,7 @@ def release(solution: Path, folder: Path) -> Path:
     makes_a_lab = any("Lab(" in s.source for s in program.needed_for("lab"))
     _blank(notebook)
     if makes_a_lab:
-        _prepare_checks(notebook, solution)
+        _prepare_checks(notebook, read_assignment(solution), program)
     write_keeping_old(target, notebook_text(notebook))
     return target
 
@@ -57,9 +57,10 @@ def _blank(notebook: NotebookNode) -> None:
     notebook.setdefault("metadata", NotebookNode()).pop("widgets", None)
 
 
-def _prepare_checks(student: NotebookNode, solution: Path) -> None:
+def _prepare_checks(
+    student: NotebookNode, assignment: Assignment, solution: Program
+) -> None:
     """Try an instructor's checks, and let them work without the solution."""
-    assignment = read_assignment(solution)
     Grader(assignment, every_problem=True).control()
     if given := [
         v for v in Grader(assignment).grade(assignment.handout).verdicts if v
@@ -69,7 +70,9 @@ def _prepare_checks(student: NotebookNode, solution: Path) -> None:
             "between the lines ### BEGIN SOLUTION and ### END SOLUTION, or "
             "make its check stricter."
         )
-    _require_checks_to_stand_alone(assignment)
+    _require_checks_to_stand_alone(
+        Program(code_of(assignment.handout)), solution
+    )
     comparisons = assignment.lab.comparisons
     facts = {
         name: check.practice_facts() for name, check in comparisons.items()
@@ -83,16 +86,11 @@ def _prepare_checks(student: NotebookNode, solution: Path) -> None:
         homes[-1].source += PRACTICE.format(facts=json.dumps(facts))
 
 
-def _require_checks_to_stand_alone(assignment: Assignment) -> None:
+def _require_checks_to_stand_alone(handout: Program, solution: Program) -> None:
     """In a student's notebook, a solution's name means their own work."""
-    assert assignment.solution
-    handout = Program(code_of(assignment.handout))
-    used = {name for s in handout.needed_for("lab") for name in s.uses} - {
-        "lab"
-    }
-    for s in Program(code_of(read_cells(assignment.solution))).needed_for(
-        "lab"
-    ):
+    used = {name for s in handout.needed_for("lab") for name in s.uses}
+    used.discard("lab")
+    for s in solution.needed_for("lab"):
         if (names := s.binds & used) and s not in handout.statements:
             raise CourseError(
                 f"The checks use {min(names)}, which is part of a solution, so "

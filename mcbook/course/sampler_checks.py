@@ -27,6 +27,12 @@ Cdf: TypeAlias = Callable[[Array], Array]
 DRAWS, SHORT_CALLS = 20_000, 500
 
 
+def discrete_cdf(chances: Array, first: int = 0) -> Cdf:
+    """Of the whole numbers from `first` up, with these chances."""
+    values, totals = first + np.arange(len(chances)), np.cumsum([0, *chances])
+    return lambda x: totals[np.searchsorted(values, x, side="right")]
+
+
 class Landmarks(NamedTuple):
     """A distribution that is known only from a sample, at a few points."""
 

@@ -3,10 +3,8 @@
 import importlib.util
 from pathlib import Path
 
-import mcbook
 from mcbook.course.errors import CourseError
-
-PACKAGE = Path(mcbook.__file__).parent
+from mcbook.course.package import PACKAGE
 
 
 def build(out: Path) -> Path:

@@ -11,7 +11,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from mcbook.course.book.build import PACKAGE
+from mcbook.course.package import package_files
 
 LIBRARIES = ("numpy", "scipy", "matplotlib", "sympy")
 # This build of MathJax holds its own fonts and every TeX extension.
@@ -30,10 +30,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
 def fingerprint() -> str:
     """A digest of everything besides a notebook that decides its outputs."""
     digest = hashlib.sha256()
-    for path in sorted(PACKAGE.rglob("*")):
-        if path.is_file() and "__pycache__" not in path.parts:
-            name = path.relative_to(PACKAGE).as_posix()
-            digest.update(name.encode() + b"\0" + path.read_bytes())
+    for name, path in package_files().items():
+        digest.update(name.encode() + b"\0" + path.read_bytes())
     for library in LIBRARIES:
         digest.update(importlib.metadata.version(library).encode())
     return digest.hexdigest()[:16]

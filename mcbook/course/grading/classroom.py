@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from mcbook.course.answers import TOO_SLOW
 from mcbook.course.cells import Cell
+from mcbook.course.errors import listed
 from mcbook.course.grading.edits import collect_marks, students_in
 from mcbook.course.grading.folder import GradeFolder, digest, file_names
 from mcbook.course.grading.grader import Grader, Outcome
@@ -139,7 +140,8 @@ class Classroom:
         students = {grade.person.student for grade in grades}
         if gone := sorted({*students_in(self.folder.last_sheet)} - students):
             yield (
-                f"In the last run but not in this one: {_some(gone)}. They are "
+                "In the last run but not in this one: "
+                f"{listed(gone, MOST_NAMED)}. They are "
                 "left out of grades.csv, though their results and marks are "
                 "kept. To have them all, name every source in one command."
             )
@@ -158,16 +160,11 @@ class Classroom:
         }
         for kind, applies in kinds.items():
             if names := [g.person.student for g in grades if applies(g)]:
-                yield f"{kind}: {_some(names)}"
+                yield f"{kind}: {listed(names, MOST_NAMED)}"
 
     def _notice(self, text: str) -> None:
         self._notices.append(text)
         self.say(text)
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f" and {rest} more" * (rest > 0)
 
 
 def _cores() -> int:

@@ -64,7 +64,7 @@ def _edits(
     sheet: Path, as_written: Path, lab: Lab, students: Collection[str]
 ) -> Iterator[tuple[str, str, float]]:
     """Each student, column and number that differs from what was written."""
-    problems = [problem.name for problem in lab.graded]
+    problems = list(lab.worth)
     columns = [*problems, MANUAL, TOTAL]
     now, then = _numbers(sheet, columns), _numbers(as_written, columns)
     for student in students:

@@ -124,7 +124,7 @@ class GradeFolder:
 
     def _sheet_from_feedback(self) -> str:
         """Format 1 kept no copy of its sheet, but feedback has the points."""
-        names, rows = [problem.name for problem in self.lab.graded], []
+        names, rows = list(self.lab.worth), []
         for page in sorted(self.path.glob("feedback/*.txt")):
             lines = re.findall(r"(?m)^\[(\d+)/\d+\] . (\w+) ", read_text(page))
             points = {name: int(mark) for mark, name in lines}

@@ -18,11 +18,12 @@ from mcbook.course.answers import Seconds
 from mcbook.course.assignment import Assignment
 from mcbook.course.cells import Cell, code_of, read_cells
 from mcbook.course.errors import CourseError, Mistake
-from mcbook.course.grading.isolation import PACKAGE, Isolation, best_isolation
+from mcbook.course.grading.isolation import Isolation, best_isolation
 from mcbook.course.grading.process import CRASHED, Child
 from mcbook.course.grading.remote import RemoteAnswer
 from mcbook.course.lab import Problem, Verdict
 from mcbook.course.markers import CODE_GAP
+from mcbook.course.package import PACKAGE
 
 MOST_CODE = 2 * 2**20
 LONGEST_HINT = 2000

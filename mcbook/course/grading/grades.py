@@ -24,7 +24,7 @@ class Grade:
     @cached_property
     def points(self) -> dict[str, float]:
         """For each problem that has been judged, by a check or by hand."""
-        most = {problem.name: problem.points for problem in self.lab.graded}
+        most = self.lab.worth
         checked = {
             v.problem: most[v.problem] * v.passed for v in self.outcome.verdicts
         }
@@ -62,7 +62,7 @@ class Grade:
 
 
 def grade_sheet(lab: Lab, grades: Sequence[Grade]) -> str:
-    problems = [problem.name for problem in lab.graded]
+    problems = list(lab.worth)
     manual = any(grade.marks.added for grade in grades)
     header = [STUDENT, "status", *problems, *[MANUAL] * manual, TOTAL]
     rows = [

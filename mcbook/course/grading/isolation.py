@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-PACKAGE = Path(__file__).resolve().parents[2]
+from mcbook.course.package import PACKAGE
+
 NOBODY = 65534
 SCRATCH, SCRATCH_BYTES = "/scratch", 64 * 2**20
 # Passwords and tokens live in the environment too, so little is passed on.

@@ -37,7 +37,7 @@ class MarkSheet:
     """Rows and columns are added to the file, but none is ever removed."""
 
     def __init__(self, path: Path, lab: Lab, parts: Sequence[str]) -> None:
-        self.path, self._points = path, {p.name: p.points for p in lab.graded}
+        self.path, self._points = path, lab.worth
         if path.exists():
             self._table = _read(path)
         else:

@@ -46,7 +46,7 @@ class Pages:
 
     def feedback_text(self, grade: Grade) -> str:
         student = grade.person.student
-        most = {problem.name: problem.points for problem in self.lab.graded}
+        most = self.lab.worth
         lines = [f"{student}: {grade.status}"]
         if grade.total is not None:
             score = f"{shown(grade.total)} of {shown(self.out_of)}"

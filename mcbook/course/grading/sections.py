@@ -119,11 +119,11 @@ class Outline:
 
 def _pieces(cell: Cell) -> Iterator[str]:
     """A whole cell of code, or the headings and paragraphs of a text."""
-    breaks = r"\n\s*\n|\n(?=#{1,3} )"
-    text = re.sub(r"(?m)^(#{1,3} .*)\n", r"\1\n\n", cell.source)
-    pieces = [cell.source] if cell.kind == "code" else re.split(breaks, text)
+    pieces = [cell.source]
     if cell.kind != "code":
-        pieces = [SOFT_BREAK.sub(" ", piece) for piece in pieces]
+        text = re.sub(r"(?m)^(#{1,3} .*)\n", r"\1\n\n", cell.source)
+        paragraphs = re.split(r"\n\s*\n|\n(?=#{1,3} )", text)
+        pieces = [SOFT_BREAK.sub(" ", piece) for piece in paragraphs]
     return (piece.strip("\n") for piece in pieces if piece.strip())
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mcbook.course.assignment import Assignment
 from mcbook.course.cells import OPENING, Cell, code_of, is_script, parse_cells
-from mcbook.course.errors import CourseError
+from mcbook.course.errors import CourseError, listed
 from mcbook.course.files import decode
 from mcbook.course.grading.entries import Entry, is_archive, unpacked
 from mcbook.course.grading.layouts import (
@@ -61,14 +61,10 @@ class Submission:
             != chosen.entry.parts[: len(upload.entry.parts)]
         ]
         if others:
-            names = [entry.path for entry in others[:MOST_NAMED]]
-            more = len(others) - len(names)
+            names = listed([entry.path for entry in others], MOST_NAMED)
             is_repeat = any(_kind(e) <= _kind(chosen.entry) for e in others)
-            remarks.append(
-                f"repeated: graded {chosen.entry.path}, " * is_repeat
-                + f"ignored {', '.join(names)}"
-                + f" and {more} more" * bool(more)
-            )
+            repeat = f"repeated: graded {chosen.entry.path}, " * is_repeat
+            remarks.append(f"{repeat}ignored {names}")
         return [*remarks, *self.notes]
 
 

@@ -7,7 +7,12 @@ from mcbook._arguments import Array
 from mcbook.course.answers import Answer
 from mcbook.course.errors import Mistake
 from mcbook.course.lab import Lab, Problem
-from mcbook.course.sampler_checks import Cdf, Target, check_sampler
+from mcbook.course.sampler_checks import (
+    Cdf,
+    Target,
+    check_sampler,
+    discrete_cdf,
+)
 
 
 def check_wind_quantile(answer: Answer, rng: np.random.Generator) -> None:
@@ -66,19 +71,17 @@ def _die(faces: int, rng: np.random.Generator) -> Target:
     p[never] = 0
     p /= p.sum()
 
-    def cdf(chances: Array, first: int = 1) -> Cdf:
-        values, totals = first + np.arange(faces), np.cumsum([0, *chances])
-        return lambda x: totals[np.searchsorted(values, x, side="right")]
-
     return Target(
         f"the probabilities {np.round(p, 2).tolist()}",
         (p,),
-        cdf(p),
+        discrete_cdf(p, first=1),
         "Is each face the first whose running total reaches u?",
         {
-            "are the faces counted from 0, where they start at 1?": cdf(p, 0),
+            "are the faces counted from 0, where they start at 1?": (
+                discrete_cdf(p, first=0)
+            ),
             "is the die fair, whatever its probabilities?": (
-                cdf(np.full(faces, 1 / faces))
+                discrete_cdf(np.full(faces, 1 / faces), first=1)
             ),
         },
         continuous=False,

@@ -9,6 +9,7 @@ import numpy as np
 from mcbook._arguments import Array
 from mcbook.course.answers import Answer
 from mcbook.course.checks import (
+    LARGEST_RESULT,
     Case,
     likely_slips,
     replicate,
@@ -21,6 +22,7 @@ from mcbook.course.errors import Mistake, or_else
 from mcbook.course.lab import Lab, Problem
 from mcbook.course.labs.traffic_laws import Drivers, Road, binomial, mean_and_sd
 from mcbook.course.labs.traffic_rules import Scene, require_rules
+from mcbook.course.sampler_checks import discrete_cdf
 from mcbook.moments import Moments
 from mcbook.testing import assert_distribution, assert_mean, assert_tails
 
@@ -143,7 +145,7 @@ def _require_own_coins(
         "others. Each car needs a coin of its own, with the same chance."
     ):
         for car in dawdled.T:
-            assert_distribution(car, _cdf(binomial(1, slow)))
+            assert_distribution(car, discrete_cdf(binomial(1, slow)))
 
 
 def _require_flow(answer: Answer, road: Road, rng: np.random.Generator) -> None:
@@ -264,13 +266,8 @@ def _require_law(
 
 
 def _assert_law(counts: Array, law: Array) -> None:
-    assert_distribution(counts, _cdf(law))
-    assert_tails(counts, _cdf(law))
-
-
-def _cdf(law: Array) -> Callable[[Array], Array]:
-    totals, values = np.append(0, np.cumsum(law)), np.arange(len(law))
-    return lambda x: totals[np.searchsorted(values, x, side="right")]
+    assert_distribution(counts, discrete_cdf(law))
+    assert_tails(counts, discrete_cdf(law))
 
 
 def _numbers(
@@ -279,7 +276,7 @@ def _numbers(
     def run(seeds: Array) -> Array:
         values = [result.value for result in answer.repeat(arguments, seeds)]
         for value in values:
-            if value.size != 1 or not abs(value.item()) < 1e100:
+            if value.size != 1 or not abs(value.item()) < LARGEST_RESULT:
                 raise Mistake(
                     "It must return one number, which is finite, but returned "
                     f"{_listed(value.ravel()[:3])}{', …' * (value.size > 3)}."

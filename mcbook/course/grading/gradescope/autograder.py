@@ -45,7 +45,7 @@ def main(root: Path) -> None:
 
 
 def results(lab: Lab, outcome: Outcome) -> dict[str, Any]:
-    most = {problem.name: problem.points for problem in lab.graded}
+    most = lab.worth
     tests = [
         {
             "name": verdict.problem,

@@ -13,9 +13,9 @@ from pathlib import Path
 from mcbook.course.assignment import Assignment
 from mcbook.course.files import write_keeping_old
 from mcbook.course.grading.gradescope.autograder import OWN_LAB, SETTINGS
-from mcbook.course.grading.isolation import PACKAGE
 from mcbook.course.handout import student_notebook
 from mcbook.course.labs import LABS
+from mcbook.course.package import package_files
 
 SCRIPTS = ("setup.sh", "run_autograder")
 
@@ -40,11 +40,7 @@ def _contents(assignment: Assignment) -> Iterator[tuple[str, str | bytes]]:
     yield "requirements.txt", "".join(_pins())
 
     # mcbook is not on PyPI, so it travels in the zip.
-    files = {
-        f"mcbook/{file.relative_to(PACKAGE).as_posix()}": file
-        for file in sorted(PACKAGE.rglob("*"))
-        if file.is_file() and "__pycache__" not in file.parts
-    }
+    files = {f"mcbook/{name}": file for name, file in package_files().items()}
     for name in LABS:
         files[f"mcbook/course/student_labs/{name}.ipynb"] = student_notebook(
             name

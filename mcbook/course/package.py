@@ -1,0 +1,14 @@
+"""Where mcbook itself is, and which files it is made of."""
+
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def package_files() -> dict[str, Path]:
+    """Each file by its path inside the package, in a fixed order."""
+    return {
+        path.relative_to(PACKAGE).as_posix(): path
+        for path in sorted(PACKAGE.rglob("*"))
+        if path.is_file() and "__pycache__" not in path.parts
+    }
