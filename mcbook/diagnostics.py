@@ -5,18 +5,19 @@ that shows signs of trouble, never a feature that no point came near.
 docs/error-bars.md has their measured rates.
 """
 
+import inspect
 import math
+import os
 import warnings
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from mcbook._arguments import Array
-from mcbook.estimate import ROUNDING, Estimate
+from mcbook.estimate import ROUNDING
 from mcbook.moments import Moments
 
-E = TypeVar("E", bound=Estimate)
-
+PACKAGE = os.path.dirname(__file__) + os.sep
 KEPT = 500  # values remembered at each end of a sample
 FEW = 5  # hits or carriers below which an error bar is itself a guess
 MANY = 100  # carriers above which the tails cannot be the trouble
@@ -40,11 +41,27 @@ class ReliabilityWarning(UserWarning):
     """
 
 
-def announce(estimate: E) -> E:
-    """Raise the estimate's warnings at the line that asked for it."""
-    for text in estimate.warnings:
-        warnings.warn(text, ReliabilityWarning, stacklevel=3)
-    return estimate
+class Doubted(Protocol):
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+Result = TypeVar("Result", bound=Doubted)
+
+
+def announce(result: Result) -> Result:
+    """Raise the result's warnings, and hand it on."""
+    for text in result.warnings:
+        warn(text)
+    return result
+
+
+def warn(doubt: str) -> None:
+    """Raise a doubt at the user's line, wherever in the package it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, ReliabilityWarning, stacklevel=level)
 
 
 def doubt_count(hits: int, n: int) -> tuple[str, ...]:

@@ -20,11 +20,13 @@ class Antithetic(Method):
 
     Examples
     --------
+    A pair cancels the straight-line part of an integrand.
+
     >>> from mcbook import integrate
-    >>> method = Antithetic()
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
-    True
+    >>> paired = integrate(np.exp, 0, 1, method=Antithetic(), rng=0)
+    >>> plain = integrate(np.exp, 0, 1, method="plain", rng=0)
+    >>> round(plain.stderr / paired.stderr)
+    6
     """
 
     @property

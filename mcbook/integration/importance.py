@@ -1,6 +1,5 @@
 """Importance sampling: draw from one distribution, to learn of another."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcbook._arguments import Array, Seed, as_count, as_generator
-from mcbook.diagnostics import ReliabilityWarning, announce
+from mcbook.diagnostics import announce, warn
 from mcbook.integration.integrand import Integrand
 from mcbook.integration.reach import beyond_reach, doubt_reach
 from mcbook.integration.weighted import (
@@ -117,7 +116,7 @@ def importance_resample(
     probes, lost = beyond_reach(target, ratio, rng)
     gaps = doubt_reach(probes, lost > 0.1 / m)
     for doubt in (*gaps, *doubt_terms(normalize(log_weights))):
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+        warn(doubt)
     return x[rng.permutation(resample(log_weights, n, scheme=scheme, rng=rng))]
 
 

@@ -111,10 +111,12 @@ class Latin(Replicated):
 
     Examples
     --------
+    They remove nearly all the error of a sum of one term for each coordinate.
+
     >>> from mcbook import integrate
-    >>> method = Latin(replicates=32)
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
+    >>> def total(x):
+    ...     return np.exp(x).sum(axis=1)
+    >>> integrate(total, 0, [1] * 50, method=Latin(), rng=0).stderr < 1e-4
     True
     """
 
@@ -165,11 +167,11 @@ class Sobol(Quasi):
 
     Examples
     --------
+    Of 10,000 points, 19 sets of 512 can be made.
+
     >>> from mcbook import integrate
-    >>> method = Sobol(replicates=32)
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
-    True
+    >>> integrate(np.exp, 0, 1, n=10_000, method=Sobol(replicates=16)).n
+    9728
     """
 
     def size(self, most: int) -> int:
@@ -189,11 +191,11 @@ class Halton(Quasi):
 
     Examples
     --------
+    A set may have any size, so none of the budget need be left.
+
     >>> from mcbook import integrate
-    >>> method = Halton(replicates=32)
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
-    True
+    >>> integrate(np.exp, 0, 1, n=10_000, method=Halton(replicates=20)).n
+    10000
     """
 
     def points(
@@ -210,10 +212,12 @@ class Lattice(Quasi):
 
     Examples
     --------
+    On a smooth integrand, the error falls much faster than 1 / √n.
+
     >>> from mcbook import integrate
-    >>> method = Lattice(replicates=32)
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
+    >>> def error(n):
+    ...     return integrate(np.exp, 0, 1, n=n, method=Lattice(), rng=0).stderr
+    >>> error(100_000) < error(1000) / 1000
     True
     """
 

@@ -44,10 +44,12 @@ class Stratified(Method):
 
     Examples
     --------
+    Neyman's allocation gains where the variation is in a few cells.
+
     >>> from mcbook import integrate
-    >>> method = Stratified(8, "neyman")
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
+    >>> def error(method):
+    ...     return integrate(lambda x: x**20, 0, 1, method=method, rng=0).stderr
+    >>> error(Stratified(8, "neyman")) < error(Stratified(8)) / 2
     True
     """
 

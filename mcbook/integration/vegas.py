@@ -49,10 +49,15 @@ class Vegas(Method):
 
     Examples
     --------
+    The map gathers the points at a peak.
+
     >>> from mcbook import integrate
-    >>> method = Vegas(warmup=2, iterations=2)
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
+    >>> def peak(x):
+    ...     return np.exp(-100 * np.sum(x**2, axis=1))
+    >>> found = integrate(peak, -1, [1] * 4, method=Vegas(warmup=8), rng=0)
+    >>> found.covers((np.pi / 100) ** 2, level=0.9999)
+    True
+    >>> found.stderr < 0.01 * found.value
     True
     """
 

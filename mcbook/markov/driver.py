@@ -1,6 +1,5 @@
 """Run any kernel on many chains at once."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +15,7 @@ from mcbook._arguments import (
     as_reals,
     require_finite,
 )
-from mcbook.diagnostics import ReliabilityWarning, announce
+from mcbook.diagnostics import announce
 from mcbook.markov.averages import ChainEstimate, as_draws, estimate_mean
 from mcbook.markov.kernel import Kernel, State
 from mcbook.markov.metropolis import RandomWalk
@@ -127,10 +126,7 @@ def mcmc(
             so_far = log.chains(kernel)
             bequeath(interrupt, "chains", so_far, repr(so_far))
         raise
-    chains = log.chains(kernel)
-    for text in chains.warnings:
-        warnings.warn(text, ReliabilityWarning, stacklevel=2)
-    return chains
+    return announce(log.chains(kernel))
 
 
 def warm_up(

@@ -1,7 +1,6 @@
 """Follow a hidden state through noisy observations, with weighted particles."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbook._arguments import Array, Seed, as_between, as_count, as_generator
-from mcbook.diagnostics import ReliabilityWarning
+from mcbook.diagnostics import announce
 from mcbook.markov.families import weights_and_log_sum
 from mcbook.markov.filter_log import Filtered, FilterLog
 from mcbook.markov.state_space import StateSpace, as_observations
@@ -68,9 +67,7 @@ def particle_filter(
     least = n * as_between(resample_below, "resample_below", 0, 1)
     with Watch(len(series), progress, "times"):
         result = bootstrap(checked, series, n, least, rng)
-    for text in result.warnings:
-        warnings.warn(text, ReliabilityWarning, stacklevel=2)
-    return result
+    return announce(result)
 
 
 def bootstrap(

@@ -1,13 +1,12 @@
 """A user's gradient, checked against the density that it belongs to."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mcbook._arguments import Array
-from mcbook.diagnostics import ReliabilityWarning
+from mcbook.diagnostics import warn
 from mcbook.markov.target import (
     Target,
     as_function,
@@ -38,13 +37,11 @@ class Gradient:
         for j in np.unique(np.linspace(0, x[0].size - 1, CHECKED, dtype=int)):
             claimed, seen = values[-1].flat[j], _slopes(target, x, j)
             if len(seen) and not _agrees(claimed, seen):
-                warnings.warn(
+                warn(
                     f"At x = {shown(x[-1])}, gradient gives {claimed:.4g} for "
                     f"coordinate {j}, but the slope of target is "
                     f"{np.median(seen):.4g}. The chains will be slow. It must "
-                    "be the gradient of the log density, not of its negative.",
-                    ReliabilityWarning,
-                    stacklevel=4,
+                    "be the gradient of the log density, not of its negative."
                 )
                 break
         return values

@@ -1,13 +1,12 @@
 """Carry particles from an easy distribution to a hard one, by stages."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from mcbook._arguments import Array, Seed, as_count, as_generator
-from mcbook.diagnostics import ReliabilityWarning
+from mcbook.diagnostics import announce
 from mcbook.markov.bridge import Bridge, next_beta
 from mcbook.markov.families import weights_and_log_sum
 from mcbook.markov.tempering_log import Tempered, TemperingLog
@@ -58,10 +57,7 @@ def tempered(
     bridge, rng = Bridge(target, reference), as_generator(rng)
     x = bridge.start(as_count(n, "n", least=2), rng)
     steps = 5 + 4 * x[0].size if steps is None else as_count(steps, "steps")
-    result = temper(bridge, x, steps, rng)
-    for text in result.warnings:
-        warnings.warn(text, ReliabilityWarning, stacklevel=2)
-    return result
+    return announce(temper(bridge, x, steps, rng))
 
 
 def temper(

@@ -54,7 +54,7 @@ def learnt(bench: Bench, survey: Survey) -> Iterator[Recipe]:
     first = int(np.argmax(bench.importance))
     if turn := Turn.fitted(folded.x, parts(folded.scores), first):
         yield Recipe(folded=True, tapered=(first,), map=turn, handicap=2)
-    if survey.carriers < folded.size:
+    if survey.worth < folded.size:
         yield _half_warp(flat, wanted)
     if survey.is_peaked and d <= MOST_ZOOMED:
         yield from _zoom(survey.x, survey.heights)

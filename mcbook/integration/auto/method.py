@@ -45,11 +45,12 @@ class Auto(Method):
 
     Examples
     --------
+    A pole at a limit calls for a change of variables.
+
     >>> from mcbook import integrate
-    >>> method = Auto()
-    >>> area = integrate(np.exp, 0, 1, n=4096, method=method, rng=0)
-    >>> area.covers(np.e - 1, level=0.9999)
-    True
+    >>> found = integrate(lambda x: x**-0.5, 0, 1, method=Auto(), rng=0)
+    >>> round(found.value, 4), len(found.forecasts) > 1
+    (2.0, True)
     """
 
     def __call__(self, f: Integrand, domain: Domain, *rest: Any) -> Estimate:

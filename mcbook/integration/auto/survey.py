@@ -21,7 +21,7 @@ class Survey:
     x: Array
     values: Array
     heights: Array
-    carriers: float  # in effect, how many of them matter
+    worth: float  # in points of equal height
 
     @classmethod
     def of(cls, trials: list[Trial], level: Array | None = None) -> "Survey":
@@ -33,7 +33,7 @@ class Survey:
 
     @property
     def is_peaked(self) -> bool:
-        return self.carriers < 0.15 * len(self.values)
+        return self.worth < 0.15 * len(self.values)
 
     def is_neglected_by(self, trial: Trial) -> bool:
         """Whether its map would give one of these points a wild score."""
@@ -54,7 +54,7 @@ def take_survey(bench: Bench, n: int) -> Survey:
     bare = Recipe(handicap=1.5 if bench.g.dimension > 8 else 1)
     bench.run([bare], size)
     survey = Survey.of(bench.trials)
-    if survey.is_peaked and 0 < survey.carriers < 100:
+    if survey.is_peaked and 0 < survey.worth < 100:
         # Where there is one narrow peak there may be more, so look harder.
         most = min(n // 14, max(2**19 // bench.g.dimension, size))
         bench.run([bare], prime_at_most(most))

@@ -1,13 +1,12 @@
 """The best point that several runs found, and the evidence for it."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mcbook._arguments import Array, as_between
-from mcbook.diagnostics import ReliabilityWarning
+from mcbook.diagnostics import announce
 from mcbook.estimate import Estimate
 from mcbook.markov.search.problem import Cost
 from mcbook.markov.target import shown
@@ -79,8 +78,7 @@ def conclude(cost: Cost, points: Array, trace: Array) -> Optimum:
         costs, value = choose_then_measure(
             cost, points, cost.repeats or REPEATS
         )
-        for text in value.warnings:
-            warnings.warn(text, ReliabilityWarning, stacklevel=3)
+        announce(value)
     else:
         value = float(costs.min())
     if costs.min() == np.inf:
