@@ -1,9 +1,9 @@
 """How often `chain_mean` covers the truth, and how often it warns."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
+from counting import SHARES, print_row, shares, start_table
 from scipy import signal, stats
 
 import mcbook as mc
@@ -33,16 +33,11 @@ def two_modes(x: Array) -> Array:
 
 
 def row(name: str, runs: Array, exact: float) -> None:
-    estimates = [mc.chain_mean(draws) for draws in runs]
-    covers = np.array([estimate.covers(exact) for estimate in estimates])
-    warns = np.array([bool(estimate.warnings) for estimate in estimates])
-    rates = (f"{x.mean():.1%}" for x in (covers, warns, ~covers & ~warns))
-    print(f"| {name} | {' | '.join(rates)} |", flush=True)
+    print_row(name, *shares([mc.chain_mean(draws) for draws in runs], exact))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", mc.ReliabilityWarning)
-    print("| Draws | Covers | Warns | Misses unwarned |\n|---|---|---|---|")
+    start_table("Draws", *SHARES)
     for coefficient, chains, steps in [
         (0, 4, 1000),
         (-0.5, 4, 1000),

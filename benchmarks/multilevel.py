@@ -11,11 +11,11 @@ With the argument `coverage`, it counts how often intervals cover or warn.
 import math
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from counting import SHARES, print_row, shares, start_table
 from scipy import stats
 
 import mcbook as mc
@@ -89,7 +89,6 @@ def digital(level: int, n: int, rng: np.random.Generator) -> Array:
 
 
 def coverage(runs: int = 400) -> None:
-    warnings.simplefilter("ignore", mc.ReliabilityWarning)
     rng, paid = np.random.default_rng(0), 100 * SHARE.exact_digital(STRIKE)
     cases = {
         "Call": (SHARE.call_levels(STRIKE), EXACT, 0.1, 1000),
@@ -102,19 +101,13 @@ def coverage(runs: int = 400) -> None:
         "Digital": (digital, paid, 1, 1000),
         "Digital, pilot=50": (digital, paid, 1, 50),
     }
-    print("| Case | Error asked | Covers | Warns | Misses in silence |")
-    print("|---" * 5 + "|")
+    start_table("Case", "Error asked", *SHARES)
     for name, (sample, exact, rmse, pilot) in cases.items():
         results = [
             mc.multilevel(sample, rmse, pilot=pilot, rng=rng)
             for _ in range(runs)
         ]
-        covers = np.array([result.covers(exact) for result in results])
-        warns = np.array([bool(result.warnings) for result in results])
-        print(
-            f"| {name} | {rmse} | {covers.mean():.1%} | {warns.mean():.1%} "
-            f"| {np.mean(~covers & ~warns):.1%} |"
-        )
+        print_row(name, rmse, *shares(results, exact))
 
 
 def costs() -> None:
