@@ -80,6 +80,8 @@ def set_up() -> None:
             "The packages in requirements.txt could not be installed. The "
             "messages above say why; the usual cause is no network."
         )
+    if sys.dont_write_bytecode:  # or every import would compile its file anew
+        run("compileall", "-qq", "-j0", "-x", r"site-packages.*\btests\b", VENV)
     STAMP.write_text(wanted.hexdigest())
 
 

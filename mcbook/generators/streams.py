@@ -14,6 +14,10 @@ from mcbook.workers import as_workers, map_in_order
 T = TypeVar("T")
 S = TypeVar("S")
 
+# glibc returns each block's arrays to the system, and then pays to get them
+# back, until it has once freed something larger. That can double a run's time.
+np.empty(2**21)
+
 
 def map_blocks(
     job: Callable[[int, np.random.Generator], T],

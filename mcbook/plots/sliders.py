@@ -102,5 +102,7 @@ def _for_print(figure: Figure, setting: str) -> str:
 
 def _png(figure: Figure, sharpness: int = 1) -> str:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=sharpness * figure.dpi)
+    quick = {"compress_level": 0}  # since it is compressed in the next step
+    dpi = sharpness * figure.dpi
+    figure.savefig(png, format="png", dpi=dpi, pil_kwargs=quick)
     return compact(png.getvalue(), colours=64)

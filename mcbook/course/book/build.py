@@ -61,6 +61,7 @@ def _sphinx(builder: str, out: Path, say: Say) -> Path:
         quiet=True,
         warningiserror=True,
     )
+    gc.freeze()  # or Python spends seconds on the pages as it exits
     if failure:
         raise CourseError("The book did not build: see the message above.")
     return out / builder

@@ -37,6 +37,7 @@ def run(path: Path, figures: str = "png") -> NotebookNode:
         kernel_name=KERNEL["name"],
         coalesce_streams=True,
         record_timing=False,
+        shutdown_kernel="immediate",
         timeout=SECONDS_A_CELL,
         log=logging.Logger(__name__, logging.WARNING),
         extra_arguments=[
