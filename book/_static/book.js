@@ -1,4 +1,4 @@
-// Mends for screen readers and keyboards, in markup that the theme writes.
+// Mends for phones, screen readers and keyboards, in markup that the theme writes.
 
 // These labels would hide the words that a sighted reader sees.
 for (const control of document.querySelectorAll(".search-button-field, summary")) {
@@ -21,3 +21,12 @@ function offerFocus() {
 }
 // The page changes its size when formulas are drawn, or something is unfolded.
 new ResizeObserver(offerFocus).observe(document.body);
+
+// Any smaller, and a formula's subscripts could not be read.
+addEventListener("load", async () => {
+  await window.MathJax?.startup?.promise;
+  for (const formula of document.querySelectorAll("div.math mjx-container > svg")) {
+    formula.style.minWidth = `calc(0.6 * ${formula.getAttribute("width")})`;
+  }
+  offerFocus();
+});

@@ -41,6 +41,14 @@ def test_a_slider_moves_and_a_solution_unfolds(visit, chapter):
     expect(solution).to_have_class(FOLDED)
 
 
+def test_a_slider_has_no_pale_frame_in_the_dark(visit):
+    visit.page.emulate_media(color_scheme="dark")
+    page = visit("book/foundations/error-bars")
+    page.wait_for_selector("html[data-theme=dark]")
+    around = page.locator(".text_html:has(.mc-slider)").first
+    expect(around).to_have_css("background-color", "rgba(0, 0, 0, 0)")
+
+
 def test_the_keyboard_reaches_folded_code_the_slider_and_a_solution(visit):
     page = visit("book/foundations/error-bars")
     tab_to(page, page.locator("article summary").first)

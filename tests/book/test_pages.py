@@ -22,6 +22,9 @@ WORDS = """() => {
 FIGURES = """() => [...document.querySelectorAll('article img')].map(i => ({
     alt: i.alt, drawn: i.naturalWidth, shown: i.width, seen: i.checkVisibility()
 }))"""
+CUT_OFF = """() => [...document.querySelectorAll('mjx-container[display]')]
+    .filter(formula => formula.scrollWidth > formula.clientWidth + 1)
+    .map(formula => formula.textContent)"""
 SERIOUS = """async only => {
     const {violations} = await axe.run({resultTypes: ['violations'], ...only});
     return violations
@@ -59,6 +62,8 @@ def test_a_page_is_whole_and_accessible(visit, axe, name, width):
         "[data-mjx-error], mjx-container [fill=red]"
     ).count()
     assert "$" not in page.evaluate(WORDS)
+    # Half of a formula can pass for a whole one.
+    assert page.evaluate(CUT_OFF) == []
 
     for figure in page.evaluate(FIGURES):
         assert len(figure["alt"].split()) > 5
