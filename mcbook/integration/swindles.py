@@ -93,7 +93,12 @@ def conditioned(
     if not callable(given):
         raise TypeError(f"given must be a function, not {given!r}")
     above = None if above is None else as_real(above, "above")
-    return expect(partial(_given, given, above), mixing, **DEFAULTS | options)
+    exact = Integrand(
+        partial(_given, given, above),
+        options.pop("vectorized", True),
+        f"the {'mean' if above is None else 'tail'} of given",
+    )
+    return expect(exact, mixing, **DEFAULTS | options)
 
 
 def _substituted(

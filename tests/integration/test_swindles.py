@@ -184,6 +184,7 @@ U = np.linspace(0, 1, 9)
         (lambda: mc.control(U, U, [0.5, 1]), r"shape \(9, 2\)"),
         (lambda: mc.control(U, U * np.nan, 0.5), "controls must be finite"),
         (lambda: mc.control(U[:3], U[:3], 0.5), "at least 4 values"),
+        (lambda: mc.conditioned(Z, stats.cauchy), "mean of given gave nan"),
         (lambda: mc.conditioned(Z, np.exp), "must be a SciPy distribution"),
         (lambda: mc.difference(np.exp, 3, Z), "second must be a function"),
         (lambda: mc.compare({"a": lambda n, rng: 1.0}), "real Estimate"),
