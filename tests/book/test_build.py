@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -42,10 +43,13 @@ class Project:
         config.write_text(text)
 
     def build(self):
+        return self.run(sys.executable, "-m", "mcbook", "book", "--out", "site")
+
+    def run(self, *command):
         """The chapters that ran, or None if the build failed."""
         self.log.write_text("")
         status = subprocess.call(
-            [sys.executable, "-m", "mcbook", "book", "--out", "site"],
+            command,
             cwd=self.root,
             env=os.environ | {"PYTHONPATH": str(self.root)},
         )
@@ -107,6 +111,16 @@ def test_the_repository_alone_turns_the_buttons_on(pytestconfig, tmp_path):
 
     project.set_repository("github.com/someone; rm")
     assert project.build() is None
+
+
+def test_jupyter_books_own_command_builds_it_too(pytestconfig, tmp_path):
+    project = Project(pytestconfig.rootpath, tmp_path)
+    project.write_package("aardvark")
+    project.write_chapter("one")
+    (tmp_path / "book/two.md").write_text("# two")
+    program = Path(sys.executable).with_name("jupyter-book")
+    assert project.run(program, "build", ".", "--warningiserror") == ["one"]
+    assert "aardvark" in (tmp_path / "_build/html/book/one.html").read_text()
 
 
 def test_a_lab_with_the_install_cell_is_graded_as_usual(pytestconfig, tmp_path):

@@ -74,6 +74,8 @@ def run_changed_chapters(
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_AT_ONCE))
     try:
         runs = {pool.submit(run, path, figures): path for path in changed}
+        if runs:  # slow to load, so do it while the chapters start
+            importlib.import_module("mcbook.plots")
         for done, finished in enumerate(as_completed(runs), start=1):
             path = runs[finished]
             cache.cache_notebook_bundle(
@@ -88,7 +90,7 @@ def run_changed_chapters(
 
 
 def _lightened(notebook: NotebookNode) -> NotebookNode:
-    from mcbook.plots.pictures import compact  # Matplotlib is slow to load
+    from mcbook.plots.pictures import compact
 
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):
