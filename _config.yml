@@ -35,6 +35,7 @@ sphinx:
     - mcbook.course.book.extension
   config:
     language: en
+    today_fmt: "%B %Y"
     include_patterns: ["book/**"]
     bibtex_reference_style: author_year
     bibtex_default_style: plain

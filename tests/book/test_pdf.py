@@ -59,6 +59,7 @@ def test_each_exercise_points_to_its_solution_at_the_back():
         assert f"Solution to Exercise {number} " in pages[int(page) + offset]
     assert "Show the code" not in text
     assert "Bibliography" in back
+    assert pages[2].startswith("Contents")
 
 
 @pytest.mark.pdf

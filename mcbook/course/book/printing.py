@@ -47,6 +47,9 @@ def _restyle(tree: nodes.document) -> None:
         if "tag_hide-input" in cell["classes"]:
             for code in _of_class(cell, "cell_input"):
                 code.parent.remove(code)
+    for code in _of_class(tree, "cell_input"):
+        if code.astext().startswith("plots.show_source("):
+            code.insert(0, _tex(r"\needspace{9\baselineskip}"))
     for index in _of_class(tree, "terms"):
         index.insert(0, _tex(r"\begin{termindex}"))
         index.append(_tex(r"\end{termindex}"))
@@ -58,6 +61,12 @@ def _restyle(tree: nodes.document) -> None:
         else:
             body, last = [*body, last], end
         proof.parent.replace(proof, [*body, last])
+    # As a heading, "Examples" would outshine the name that it belongs to.
+    for entry in list(tree.findall(addnodes.desc_content)):
+        for rubric in [n for n in entry if isinstance(n, nodes.rubric)]:
+            entry.remove(rubric)
+        if entry.parent.parent.tagname == "section":
+            entry += _tex(r"\medskip")
     for picture in tree.findall(nodes.image):
         picture["align"] = "center"
     # Sphinx puts the list last, under a heading of its own.
