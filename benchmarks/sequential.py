@@ -1,7 +1,7 @@
 """How often the particle filter and tempering cover the truth, or warn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from counting import SHARES, percent, print_row, shares, start_table
@@ -28,7 +28,7 @@ def filtering(
         flows = series()
         exact = model.exact(flows)
         run = mc.particle_filter(model, flows, n, progress=False, rng=rng)
-        logs.append(run.log_likelihood)
+        logs.append(replace(run.log_likelihood, warnings=run.warnings))
         truths.append(exact.log_likelihood)
         lower, upper = run.means.interval()
         covered.append((lower <= exact.means) & (exact.means <= upper))

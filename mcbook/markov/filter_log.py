@@ -1,4 +1,4 @@
-"""What a particle filter keeps as it goes, and how far it can be believed."""
+"""What a particle filter keeps as it goes, and the result made from that."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -15,11 +15,15 @@ from mcbook.markov.families import (
     variance_of_log,
     variance_of_mean,
 )
+from mcbook.markov.filter_doubts import (
+    doubt_run,
+    doubt_tails,
+    doubt_zeros,
+    inherited,
+    rests_on_few,
+)
 
 RENEW = 100  # families, in effect, below which new ones are founded
-FEWEST = 10  # and those that an error bar can rest on
-SMALLEST = 40  # effective particles, below which unseen weights may rule
-INHERITED = 0.5  # share of the variance that counts as a long memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +78,7 @@ class FilterLog:
         self._rows: list[tuple[Any, Any, float]] = []
         self._log_variance, self._periods = 0.0, 1
         self._inherited: list[float] = []
+        self._fragile: list[int] = []  # times when a few values rule the mean
 
     def add(self, values: Array, weights: Array) -> None:
         # Measured from one of the values, a constant has no rounding error.
@@ -82,6 +87,9 @@ class FilterLog:
         shift = (deviations.T @ weights).T
         deviations -= shift
         count = self.old.count(weights)
+        self._are_events = values.dtype == bool
+        if rests_on_few(deviations, weights):
+            self._fragile.append(len(self.ess))
         pulls = self.old.pulls(weights, deviations)
         self._rows.append(
             (origin + shift, variance_of_mean(pulls, count), count)
@@ -109,11 +117,12 @@ class FilterLog:
         )
         self._log_variance += old - young
         self._periods += 1
-        self._inherited.append(_inherited(self.old, x, weights))
+        self._inherited.append(inherited(self.old, x, weights))
 
     def result(self, value: float, x: Array, weights: Array) -> Filtered:
         means, variances, counts = map(np.array, zip(*self._rows, strict=True))
-        stderr, doubts = np.sqrt(variances), self._doubts(counts)
+        stderr, ess = np.sqrt(variances), np.array(self.ess)
+        doubts = doubt_run(ess, counts, self._inherited)
         dof = np.maximum(counts - 1, 1).reshape(-1, *[1] * (means.ndim - 1))
         bounds = partial(np.vectorize(student), means, stderr, dof)
         log_likelihood = log_estimate(
@@ -123,60 +132,20 @@ class FilterLog:
             self.n,
             doubts,
         )
+        # The first state is often known, and then an error of 0 is right.
+        first = 0 if self._are_events else 1
         return Filtered(
             Estimate(
                 means,
                 stderr,
                 self.n,
-                doubts or _doubt_zeros(stderr),
+                doubts
+                or doubt_zeros(stderr, first)
+                or doubt_tails(self._fragile),
                 bounds=bounds,
             ),
             log_likelihood,
-            np.array(self.ess),
+            ess,
             x,
             weights,
         )
-
-    def _doubts(self, counts: Array) -> tuple[str, ...]:
-        thin = np.flatnonzero(
-            (np.array(self.ess) < SMALLEST) | (counts < FEWEST)
-        )
-        if thin.size:
-            t = thin[0]
-            return (
-                f"The sample collapsed at {thin.size:,} of {len(counts):,} "
-                f"times. At the first, observations[{t}], its effective size "
-                f"was {self.ess[t]:,.0f} and its number of families "
-                f"{counts[t]:,.0f}. From there on, the errors may be far "
-                "larger than their bars. Raise n, or look in .ess for an "
-                "outlier and let the model allow for it.",
-            )
-        if self._inherited and np.mean(self._inherited) > INHERITED:
-            return (
-                "The state remembers its distant past, which few particles "
-                "represent, so the error bars may be too small. Raise n. If "
-                "part of the state never moves, it is a parameter: take it "
-                "out, and compare its values by their log likelihoods.",
-            )
-        return ()
-
-
-def _inherited(families: Families, x: Array, weights: Array) -> float:
-    """The share of a coordinate's variance that lies between the families."""
-    rows = x.reshape(len(x), -1).astype(float)
-    rows -= rows[weights.argmax()]
-    rows -= weights @ rows
-    shares = np.maximum(families.totals(weights), 1e-300)
-    between = (families.pulls(weights, rows) ** 2 / shares[:, None]).sum(axis=0)
-    return float(np.max(between / np.maximum(weights @ rows**2, 1e-300)))
-
-
-def _doubt_zeros(stderr: Array) -> tuple[str, ...]:
-    # The first state is often known, and then an error of 0 is right.
-    for t in 1 + np.argwhere(stderr[1:] == 0)[:1, 0]:
-        return (
-            f"At time {t} every particle had the same value, so the error bar "
-            "is 0. That is right only if no other value can occur. If a rare "
-            "one can, raise n.",
-        )
-    return ()

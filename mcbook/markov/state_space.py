@@ -33,7 +33,7 @@ class StateSpace:
         self._h = None if h is None else as_function(h, "h")
 
     def start(self, n: int, rng: np.random.Generator) -> Array:
-        x = _call(self._model.start, "model.start", n, rng)
+        x = _call(self._model.start, "model.start", n, rng).copy()
         return _vetted(x, "model.start", (n, *x.shape[1:]), 0)
 
     def move(self, x: Array, t: int, rng: np.random.Generator) -> Array:
@@ -86,7 +86,7 @@ def as_observations(values: ArrayLike) -> Array:
             f"observations[{t}] is {shown(series[t])}: each must be finite, or "
             "NaN if it is missing"
         )
-    return series
+    return series.copy()  # the model is handed its rows, and may alter them
 
 
 def _call(function: Callable[..., Any], name: str, *arguments: Any) -> Array:

@@ -83,4 +83,4 @@ def _as_series(observations: ArrayLike) -> Array:
         raise ValueError(
             f"observations must have shape (times,), not {series.shape}"
         )
-    return series
+    return series.astype(float)

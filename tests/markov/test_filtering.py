@@ -182,3 +182,47 @@ def test_the_model_checks_its_arguments():
         LocalLevel(noise_variance=0)
     with pytest.raises(ValueError, match=r"shape \(times,\)"):
         MODEL.exact(np.ones((3, 2)))
+
+
+@pytest.mark.parametrize(
+    ("y", "h", "message"),
+    [
+        ([0, np.nan], lambda x: np.exp(20 * x), "few particles carry"),
+        ([0], lambda x: x > 9, "At time 0 every particle"),
+    ],
+)
+def test_a_mean_that_rests_on_few_particles_is_doubted(y, h, message, rng):
+    with pytest.warns(mc.ReliabilityWarning, match=message):
+        run = mc.particle_filter(LocalLevel(1, 1, 0, 1), y, 1000, h=h, rng=rng)
+    assert run.log_likelihood.warnings == ()
+
+
+def test_a_model_that_works_in_place_alters_nothing_of_the_users(rng):
+    def move(x, t, rng):
+        x += rng.normal(size=len(x))
+        return x
+
+    def log_likelihood(y, x, t):
+        y[1] = 0
+        return -((y[0] - x) ** 2) / 2
+
+    first, y = np.zeros(1000), np.array([[0, 5.0], [1, 5.0]])
+    model = SimpleNamespace(
+        start=lambda n, rng: first, move=move, log_likelihood=log_likelihood
+    )
+    mc.particle_filter(model, y, 1000, rng=rng)
+    assert not first.any()
+    assert y[:, 1].tolist() == [5, 5]
+
+
+def test_the_recursion_keeps_double_precision(rng):
+    model, y = LocalLevel(1, 1, 1e6, 1), rng.normal(1e6, 1, 50).astype("f4")
+    assert (
+        model.exact(y).log_likelihood == model.exact(y.tolist()).log_likelihood
+    )
+
+
+@unwarned
+def test_uneven_weights_alone_are_not_taken_for_a_heavy_tail(rng):
+    runs = [mc.particle_filter(MODEL, FLOWS, 1000, rng=rng) for _ in range(20)]
+    assert not any("carry the mean" in str(run.warnings) for run in runs)
