@@ -51,7 +51,9 @@ def r_hat(draws: ArrayLike) -> Any:
 
 
 def _autocorrelation(x: Array) -> Array:
-    return mixing.autocorrelations(x) if x.any() else np.ones(x.shape[1])
+    return (
+        mixing.autocorrelations(x, ddof=0) if x.any() else np.ones(x.shape[1])
+    )
 
 
 def _bulk_size(x: Array) -> float:

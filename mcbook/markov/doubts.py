@@ -8,7 +8,12 @@ from scipy.special import chdtrc
 
 from mcbook._arguments import Array
 from mcbook.diagnostics import FEW, carriers
-from mcbook.markov.mixing import autocorrelation_time, halves, normal_scores
+from mcbook.markov.mixing import (
+    autocorrelation_time,
+    autocorrelations,
+    halves,
+    normal_scores,
+)
 from mcbook.tally import Column
 
 LARGEST_R_HAT = 1.01
@@ -16,6 +21,7 @@ FEWEST_TIMES = 50  # autocorrelation times in a chain, for τ to be measurable
 FEWEST_DRAWS = 100  # effective ones, in all the chains together
 LIVELY = 20  # changes in the typical chain, beside which none is a surprise
 SURPRISE = 1e-4
+IN_STEP = 1.5  # times the variance that an average of independent chains has
 
 STUCK = (
     "stuck: the value never changed, so the error is unknown. Unless it "
@@ -29,6 +35,11 @@ DRIFTING = (
 DISAGREEING = (
     "They disagree with one another: plot them, and if they sit in separate "
     "modes, try tempering."
+)
+TOGETHER = (
+    "The chains rise and fall together, so they are not independent and the "
+    "error bar is too small. Give each its own random numbers: look for a "
+    "shared seed, or a draw with no size. If they have them, warm up longer."
 )
 RARE = (
     "A few excursions carry the average, so the error bar may be too small. "
@@ -63,6 +74,8 @@ def doubt_chains(x: Array, size: float, r_hat: float) -> tuple[str, ...]:
         findings.append("Check too that the shape is (chains, steps).")
     if findings:
         return (" ".join(findings),)
+    if _move_together(x):
+        return (TOGETHER,)
     return (RARE,) if _rests_on_few(x, time) else ()
 
 
@@ -97,6 +110,15 @@ def _own_time(x: Array) -> float:
     if not np.ptp(x, axis=1).any():
         return x.shape[1]
     return autocorrelation_time(x - x.mean(axis=1, keepdims=True))
+
+
+def _move_together(x: Array) -> bool:
+    """Whether the chains' average at each step varies more than it should."""
+    ratio = len(x) * x.mean(axis=0).var() / x.var()
+    if ratio < IN_STEP:
+        return False
+    dof = x.shape[1] / (2 * np.sum(autocorrelations(x) ** 2) - 1)
+    return bool(chdtrc(dof, dof * ratio) < SURPRISE)
 
 
 def _rests_on_few(x: Array, time: float) -> bool:

@@ -9,13 +9,13 @@ from scipy.special import ndtri
 from mcbook._arguments import Array
 
 
-def autocorrelations(x: Array) -> Array:
+def autocorrelations(x: Array, ddof: int = 1) -> Array:
     """The correlation at each lag. It stays high if the chains disagree."""
     steps, means = x.shape[1], x.mean(axis=1, keepdims=True)
     size = next_fast_len(2 * steps, real=True)  # so that no lag wraps round
     power = np.mean(abs(rfft(x - means, size)) ** 2, axis=0)
     covariances = irfft(power, size)[:steps] / steps
-    within = covariances[0] * steps / (steps - 1)
+    within = covariances[0] * steps / (steps - ddof)
     total = covariances[0] + (means.var(ddof=1) if len(x) > 1 else 0)
     return np.r_[1, 1 - (within - covariances[1:]) / total]
 

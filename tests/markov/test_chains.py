@@ -172,3 +172,21 @@ def test_bad_draws_are_refused(draws, error, text):
     for function in (mc.chain_mean, mc.chains.r_hat):
         with pytest.raises(error, match=text):
             function(draws)
+
+
+@pytest.mark.parametrize(("chains", "shared"), [(2, 1), (4, 0.6), (32, 0.1)])
+def test_chains_that_share_their_randomness_are_doubted(chains, shared, rng):
+    own, common = ar1(0.5, (chains, 4000), rng), ar1(0.5, 4000, rng)
+    assert "together" not in str(mc.chain_mean(own).warnings)
+    mixed = (1 - shared) ** 0.5 * own + shared**0.5 * common
+    assert "rise and fall together" in doubts(mixed)
+
+
+def test_chains_that_only_alternate_alike_are_not_doubted(rng):
+    x = ar1(-0.999, (4, 2000), rng) + rng.normal(size=(4, 2000))
+    assert "together" not in str(mc.chain_mean(x).warnings)
+
+
+def test_one_chains_autocorrelation_is_that_of_arviz(rng):
+    for x in (rng.normal(size=50), np.tile([1.0, -1.0], 5)):
+        assert mc.chains.autocorrelation(x) == pytest.approx(arviz.autocorr(x))
