@@ -17,7 +17,7 @@ def student(
     return value - t * stderr, value + t * stderr
 
 
-def clopper_pearson(hits: int, n: int, level: float) -> tuple[float, float]:
+def clopper_pearson(hits: float, n: float, level: float) -> tuple[float, float]:
     """Every probability under which this many hits is no surprise."""
     tail = (1 - level) / 2
     lower = betaincinv(hits, n - hits + 1, tail) if hits > 0 else 0.0

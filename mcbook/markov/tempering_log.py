@@ -10,7 +10,7 @@ import numpy as np
 from mcbook._arguments import Array, require_finite
 from mcbook.diagnostics import announce
 from mcbook.estimate import Estimate
-from mcbook.intervals import student
+from mcbook.intervals import clopper_pearson, student
 from mcbook.markov.families import (
     Families,
     log_estimate,
@@ -18,7 +18,7 @@ from mcbook.markov.families import (
     variance_of_mean,
 )
 from mcbook.markov.target import as_function, rows_of
-from mcbook.tally import Tally
+from mcbook.tally import Column, Tally
 from mcbook.weights import pareto_k
 
 MOST_STAGES = 500
@@ -51,20 +51,28 @@ class Tempered:
 
     def mean(self, h: Callable[[Array], Any] | None = None) -> Estimate:
         """Estimate E[h(X)], where `h` maps rows to a number or vector each."""
-        values, n = self.draws, len(self.draws)
+        values = self.draws
         if h is not None:
             values = rows_of(as_function(h, "h"), "h", values)
             require_finite(values, "h(draws)")
-        weights, value = np.full(n, 1 / n), values.mean(axis=0, dtype=float)
+        values = values.astype(float)
+        parts = [self._one_mean(x) for x in values.reshape(len(values), -1).T]
+        estimate = announce(Tally.of(values).assemble(parts))
+        return replace(estimate, warnings=self.warnings + estimate.warnings)
+
+    def _one_mean(self, values: Array) -> Estimate:
+        n, column = len(values), Column.of(values)
+        weights, plain = np.full(n, 1 / n), column.estimate()
+        value, doubts = plain.value, plain.warnings
         count = self._families.count(weights)
         pulls = self._families.pulls(weights, values - value)
         stderr = np.sqrt(variance_of_mean(pulls, count))
         bounds = partial(student, value, stderr, max(count - 1, 1))
-        doubts = Tally.of(values.astype(float)).estimate().warnings
+        if doubts and column.hits is not None:  # at worst, a trial a family
+            bounds = partial(clopper_pearson, value * count, count)
         if not doubts and not self.warnings:
             doubts = _doubt_pulls(pulls)
-        estimate = announce(Estimate(value, stderr, n, doubts, bounds=bounds))
-        return replace(estimate, warnings=self.warnings + doubts)
+        return Estimate(value, stderr, n, doubts, bounds=bounds)
 
     def __repr__(self) -> str:
         doubt = ", see .warnings" if self.warnings else ""
@@ -129,7 +137,7 @@ class TemperingLog:
 
 def _doubt_pulls(pulls: Array) -> tuple[str, ...]:
     squares = np.square(pulls)
-    if np.any(squares.max(axis=0) > DOMINANT * squares.sum(axis=0)):
+    if squares.max() > DOMINANT * squares.sum():
         return (
             "One family of particles carries most of the error, which may be "
             "far larger than its bar. It may be all that has found some mode "

@@ -153,3 +153,12 @@ def test_the_stages_are_bounded(rng, monkeypatch):
     monkeypatch.setattr(tempering_log, "MOST_STAGES", 5)
     with pytest.raises(ValueError, match="after 5 stages"):
         mc.tempered(lambda x: 1e20 * bell(x), Broad(), 100, rng=rng)
+
+
+@unwarned
+def test_an_unseen_event_has_an_upper_bound(rng):
+    run = mc.tempered(stats.norm(), stats.norm(0, 3), 1000, rng=rng)
+    rare = run.mean(lambda x: np.c_[x > 7, x])[0]
+    lower, upper = rare.interval()
+    assert lower == 0
+    assert 1 - 0.025 ** (1 / 1000) < upper < 0.05
