@@ -269,6 +269,18 @@ class TestStochasticApproximation:
                 order(lambda x, rng: newsvendor(x, rng) + 1), BEST_ORDER
             )
 
+    def test_a_coordinate_with_no_noise_of_its_own(self, rng):
+        def gradient(x, rng):
+            gap = x[:, 0] - x[:, 1]
+            return np.c_[gap + rng.normal(x[:, 0] - 3), -gap]
+
+        found = optimize.stochastic_approximation(
+            gradient, np.zeros((16, 2)), 2000, step_size=1, rng=rng
+        )
+        testing.assert_agrees(found, [3, 3])
+        assert found.stderr.max() < 0.05
+        assert "no noise" not in str(found.warnings)
+
     def test_it_finds_a_vector(self, rng):
         found = optimize.stochastic_approximation(
             toward_three, np.zeros((32, 2)), 1000, step_size=1, rng=rng

@@ -55,7 +55,9 @@ def summarise(runs: Runs) -> Estimate:
 
 def shared_bias(runs: Runs) -> Array:
     """In standard errors, which count alike for x and for its gradient."""
-    scale = np.sqrt(runs.noise.mean(axis=0) / len(runs.noise))
+    # A coordinate with no noise of its own still feels that of the others.
+    variance = np.maximum(runs.noise.mean(axis=0), runs.slope.var(axis=0))
+    scale = np.sqrt(variance / len(runs.noise))
     return abs(runs.slope.mean(axis=0)) / np.where(scale > 0, scale, np.inf)
 
 
@@ -63,7 +65,7 @@ def doubt(runs: Runs) -> tuple[str, ...]:
     early, late, slope, noise = runs
     count, alarm = len(early), FALSE_ALARM / early[0].size
     silent = np.all(noise <= ROUNDING * slope**2, axis=0)
-    if np.any(silent | np.all(early == early[0], axis=0)):
+    if silent.all() or np.all(early == early[0], axis=0).any():
         return (
             "The gradient showed no noise, or the same noise in every run, so "
             "the runs cannot show the size of the error. Draw fresh numbers "
@@ -89,7 +91,7 @@ def doubt(runs: Runs) -> tuple[str, ...]:
             "change step_size, which may be too large or too small.",
         )
     lower, upper = np.quantile(noise, [0.25, 0.75], axis=0)
-    if np.any(upper > UNEVEN * lower):
+    if np.any(~silent & (upper > UNEVEN * lower)):
         return (
             "A few large values carry the gradient's variance, which may be "
             "infinite, so the error bar may be too small. Raise steps, or "
