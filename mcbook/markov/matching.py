@@ -26,6 +26,7 @@ class Matcher:
         self.observed = as_reals(observed, "observed")
         if not self.observed.size:
             raise ValueError("observed is empty")
+        self._rounding = ROUNDING
         self.goal = self._summaries(self.observed[np.newaxis])[0]
         require_finite(
             self.goal, "summary(observed)" if summary else "observed"
@@ -54,7 +55,7 @@ class Matcher:
 
     def near(self, distances: Array, tolerance: float) -> Array:
         """Rounding must not spoil a tie, which discrete data often make."""
-        slack = ROUNDING * (abs(self.goal).sum() + tolerance)
+        slack = self._rounding * (abs(self.goal).sum() + tolerance)
         return (distances <= tolerance + slack) & (distances < np.inf)
 
     def caveats(self, tolerance: float) -> tuple[str, ...]:
@@ -72,6 +73,8 @@ class Matcher:
         )
 
     def _summaries(self, data: Array) -> Array:
+        if data.dtype == np.float32:
+            self._rounding = 4 * float(np.finfo(np.float32).eps)
         if self.summary:
             data = rows_of(self.summary, "summary", data)
             if not data.size:

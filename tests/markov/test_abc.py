@@ -263,3 +263,15 @@ def test_bad_requests_of_a_result_are_named(rng):
         kept.within(3)
     with pytest.raises(ValueError, match="h gave nan"):
         kept.mean(lambda rate: np.log(-rate))
+
+
+@pytest.mark.parametrize(("seen", "made"), [("f4", "f8"), ("f8", "f4")])
+def test_single_precision_spoils_no_tie(seen, made, rng):
+    def share(p, rng):
+        return (rng.binomial(10, p) / 10).astype(made)
+
+    observed = np.array(0.7, seen)
+    found = mc.abc_rejection(
+        share, stats.uniform(), observed, 2e4, tolerance=0.1, rng=rng
+    )
+    assert_agrees(found.acceptance, 3 / 11)
