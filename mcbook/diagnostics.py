@@ -99,9 +99,7 @@ def doubt_mean(
     if highest[-1] - lowest[0] <= ROUNDING * abs(moments.mean):
         return ()
     n = moments.n
-    # Leave out the values that a short sample has at both ends.
-    extremes = np.concatenate([lowest[: n - len(highest)], highest])
-    count = carriers(extremes, moments)
+    count = carriers(both_ends(lowest, highest, n), moments)
     # Even normal values have only n/3 carriers, so a small sample has few.
     if count >= min(MANY, n / 10):
         return ()
@@ -119,6 +117,11 @@ def doubt_mean(
         "the mean or integral may diverge; if you know that it is finite, "
         "change variables or sample more densely where the values are large.",
     )
+
+
+def both_ends(lowest: Array, highest: Array, n: int) -> Array:
+    """Each value once, though a short sample has some at both ends."""
+    return np.concatenate([lowest[: n - len(highest)], highest])
 
 
 def carriers(extremes: Array, moments: Moments) -> float:

@@ -91,7 +91,7 @@ class Run:
 
     def _blocks(self, index: int, count: int) -> Iterator[Level]:
         price = self._price(index)
-        size = max(1, int(BLOCK * min(1, self._unit / price)))
+        size = max(2, int(BLOCK * min(1, self._unit / price)))
         for start in range(0, count, size):
             n = min(size, count - start)
             yield Level.of(*draw(self._sample, index, n, self._rng), price)
@@ -112,6 +112,9 @@ def draw(
     sample: Sampler, level: int, n: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Call the user's function, and vet its fine and coarse values."""
+    if n == 1:  # SciPy drops the axis of a single draw
+        fine, coarse = draw(sample, level, 2, rng)
+        return fine[:1], coarse[:1]
     call = f"sample({level}, {n}, rng)"
     try:
         # NumPy's own warnings would add nothing to the errors below.

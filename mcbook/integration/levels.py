@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from mcbook._arguments import Array
-from mcbook.diagnostics import carriers
+from mcbook.diagnostics import both_ends, carriers
 from mcbook.moments import Moments
 from mcbook.tally import Column
 
@@ -58,9 +56,9 @@ class Level:
     @property
     def carriers(self) -> float:
         """In effect, how many samples the variance rests on."""
-        low, high = self.correction.lowest, self.correction.highest
-        # Leave out the values that a short sample has at both ends.
-        ends = np.concatenate([low[: self.n - len(high)], high])
+        ends = both_ends(
+            self.correction.lowest, self.correction.highest, self.n
+        )
         return carriers(ends, self.correction.moments) if self.sd else 0.0
 
     @property

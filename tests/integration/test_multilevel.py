@@ -290,3 +290,13 @@ def test_bad_input(options, error, message):
 def test_bad_input_to_the_share(make, name):
     with pytest.raises(ValueError, match=name):
         make()
+
+
+@quiet
+def test_a_sampler_is_never_asked_for_a_single_draw(rng):
+    def sample(level, n, rng):
+        z = stats.multivariate_normal([0, 1]).rvs(n, random_state=rng)
+        return z[:, 0] + z[:, 1] / 2**level, z[:, 0] + 2 * z[:, 1] / 2**level
+
+    found = mc.multilevel(sample, 0.01, cost=lambda level: 8.0**level, rng=rng)
+    assert_agrees(found, 0)
