@@ -8,7 +8,7 @@ from mcbook._arguments import Array, as_reals
 from mcbook.markov.kernel import Info, Kernel, State, choose
 from mcbook.markov.matching import Matcher, as_tolerance
 from mcbook.markov.target import Target
-from mcbook.sampling.laws import is_discrete
+from mcbook.sampling.laws import has_discrete_part
 
 
 class MatchingWalk(Kernel):
@@ -24,8 +24,7 @@ class MatchingWalk(Kernel):
             raise ValueError(
                 f"step_size must be positive and finite, not {step_size}"
             )
-        parts = prior if isinstance(prior, list | tuple) else [prior]
-        if any(map(is_discrete, parts)):
+        if has_discrete_part(prior):
             raise ValueError(
                 "prior is discrete, so normal steps would never land on a "
                 "possible value. Use abc_rejection."

@@ -10,7 +10,7 @@ from mcbook._arguments import Array
 from mcbook.markov.metropolis import Metropolis
 from mcbook.markov.target import Target, shown
 from mcbook.sampling.distributions import draw
-from mcbook.sampling.laws import is_discrete
+from mcbook.sampling.laws import has_discrete_part
 from mcbook.weights import effective_size
 
 AIM = 0.3  # the rate of acceptance
@@ -23,15 +23,11 @@ class Bridge:
 
     def __init__(self, target: Any, reference: Any) -> None:
         self.target, self._source = Target(target), reference
-        parts = (
-            reference if isinstance(reference, list | tuple) else [reference]
-        )
-        if any(map(is_discrete, parts)):
+        if has_discrete_part(reference):
             raise ValueError(
                 "reference must be continuous, since the particles' steps are"
             )
         self.reference = Target(reference, "reference")
-        self._scale = 1.0
 
     def start(self, n: int, rng: np.random.Generator) -> Array:
         x = draw(self._source, n, rng, "reference").astype(float)

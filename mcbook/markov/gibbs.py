@@ -1,6 +1,6 @@
 """Redraw one part of the state at a time, given all the rest."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class Gibbs(Kernel):
     """
 
     def __init__(
-        self, conditionals: Iterable[Conditional | tuple[Any, Conditional]]
+        self, conditionals: Sequence[Conditional | tuple[Any, Conditional]]
     ) -> None:
         if not isinstance(conditionals, list | tuple) or not conditionals:
             raise TypeError(
@@ -72,9 +72,7 @@ class Gibbs(Kernel):
         x = state.x
         for block in self.blocks:
             values = block.draw(x, rng)
-            x = x.astype(
-                np.result_type(x, values)
-            )  # a copy, with room for them
+            x = x.astype(np.result_type(x, values))  # a copy that can hold them
             x[:, block.index] = values
         return State(x), Info()
 

@@ -17,6 +17,7 @@ from mcbook.markov.target import (
 
 CHECKED = 20  # coordinates, at most, whose slope is compared
 WIDTHS = 10.0 ** np.arange(-10, 3, 2)  # one of which should suit any scale
+NUDGE = 0.01
 
 
 class Gradient:
@@ -34,17 +35,33 @@ class Gradient:
     def at_start(self, x: Array, target: Target) -> Array:
         values = same_shape(self.function, "gradient", x)
         require_finite_from(values, "gradient", x)
-        for j in np.unique(np.linspace(0, x[0].size - 1, CHECKED, dtype=int)):
-            claimed, seen = values[-1].flat[j], _slopes(target, x, j)
-            if len(seen) and not _agrees(claimed, seen):
-                warn(
-                    f"At x = {shown(x[-1])}, gradient gives {claimed:.4g} for "
-                    f"coordinate {j}, but the slope of target is "
-                    f"{np.median(seen):.4g}. The chains will be slow. It must "
-                    "be the gradient of the log density, not of its negative."
+        if not _compare(values, target, x):
+            # At a summit every slope is 0, so a wrong one could pass.
+            near = x + NUDGE * (1 + abs(x))
+            if np.isfinite(target(near, excused=True)).all():
+                _compare(
+                    same_shape(self.function, "gradient", near), target, near
                 )
-                break
         return values
+
+
+def _compare(values: Array, target: Target, x: Array) -> bool:
+    """Warn if the gradient is wrong at x. False if there was no telling."""
+    told = False
+    for j in np.unique(np.linspace(0, x[0].size - 1, CHECKED, dtype=int)):
+        claimed, seen = values[-1].flat[j], _slopes(target, x, j)
+        if not _is_settled(seen):
+            continue
+        told = True
+        if not np.isclose(seen, claimed, 0.02, 0).any():
+            warn(
+                f"At x = {shown(x[-1])}, gradient gives {claimed:.4g} for "
+                f"coordinate {j}, but the slope of target is "
+                f"{np.median(seen):.4g}. The chains will be slow. It must be "
+                "the gradient of the log density, not of its negative."
+            )
+            break
+    return told
 
 
 def _slopes(target: Target, x: Array, j: int) -> Array:
@@ -56,9 +73,7 @@ def _slopes(target: Target, x: Array, j: int) -> Array:
     return (up[inside] - down[inside]) / (2 * WIDTHS[inside])
 
 
-def _agrees(claimed: float, seen: Array) -> bool:
+def _is_settled(seen: Array) -> bool:
     """Only widths that agree with one another can convict a gradient."""
-    settled = np.isclose(seen[1:], seen[:-1], rtol=1e-3, atol=0) & (
-        seen[1:] != 0
-    )
-    return not settled.any() or any(np.isclose(seen, claimed, 0.02, 0))
+    agree = np.isclose(seen[1:], seen[:-1], rtol=1e-3, atol=0)
+    return bool(np.any(agree & (seen[1:] != 0)))

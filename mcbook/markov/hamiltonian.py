@@ -60,6 +60,7 @@ class Hamiltonian(Tunable):
         self, state: State, rng: np.random.Generator
     ) -> tuple[State, Info]:
         """Follow a path, and accept its end if it has kept its energy."""
+        self._require_step_size()
         push = rng.standard_normal(state.x.shape)
         leaps = int(rng.integers(1, self.leaps + 1))
         with np.errstate(all="ignore"):  # an unstable path may overflow

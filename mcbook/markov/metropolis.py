@@ -11,8 +11,7 @@ from mcbook.markov.target import (
     Target,
     as_function,
     called,
-    require_finite_from,
-    same_shape,
+    proposed_by,
     shown,
 )
 from mcbook.markov.tuning import Tunable
@@ -70,8 +69,7 @@ class Metropolis(Kernel):
         return state, Info(chance)
 
     def propose(self, x: Array, rng: np.random.Generator) -> Array:
-        y = same_shape(self._propose, "propose", x, rng)
-        return require_finite_from(y, "propose", x)
+        return proposed_by(self._propose, x, rng)
 
     def hastings(self, state: State, proposed: State) -> Any:
         """log q(x | y) - log q(y | x), wherever y is possible."""
@@ -125,6 +123,7 @@ class RandomWalk(Tunable):
         self, state: State, rng: np.random.Generator
     ) -> tuple[State, Info]:
         """A normal step is as likely as its reverse, so q cancels."""
+        self._require_step_size()
         noise = rng.standard_normal(state.x.shape)
         y = state.x + self.step_size * np.dot(noise, self.root.T)
         proposed = State(y, self.target(y))

@@ -61,6 +61,14 @@ def same_shape(
     return values
 
 
+def proposed_by(
+    propose: Callable[..., Any], x: Array, rng: np.random.Generator
+) -> Array:
+    return require_finite_from(
+        same_shape(propose, "propose", x, rng), "propose", x
+    )
+
+
 def rows_of(function: Callable[[Array], Any], name: str, x: Array) -> Array:
     """The result of a user's function that gives a value for each row."""
     # In a square block, x[0] * x[1] would have the right shape by accident.

@@ -14,6 +14,7 @@ from mcbook.markov.kernel import Kernel, State
 from mcbook.markov.shape import covariance_root, widths
 from mcbook.markov.target import Target
 from mcbook.sampling.covariance import square_root
+from mcbook.sampling.laws import has_discrete_part
 
 SHORTEST_WARMUP = 50
 WIDEST = 200  # coordinates, beyond which a covariance costs more than it saves
@@ -29,6 +30,11 @@ class Tunable(Kernel):
         covariance: ArrayLike | None = None,
     ) -> None:
         self.target = Target(target)
+        if has_discrete_part(target):
+            raise ValueError(
+                "target is discrete, so normal steps would never land on a "
+                "possible value. Use kernels.Metropolis, with whole steps."
+            )
         self.step_size: Any = None
         if step_size is not None:
             self.step_size = as_positive(step_size, "step_size")
@@ -46,6 +52,13 @@ class Tunable(Kernel):
             )
         x = x.astype(float)
         return State(x, self.target.at_start(x))
+
+    def _require_step_size(self) -> None:
+        if self.step_size is None:
+            raise ValueError(
+                f"{type(self).__name__} needs a step_size here, since mcmc "
+                "tunes only the kernel that it is handed"
+            )
 
 
 class Thermostat:

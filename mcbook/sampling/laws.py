@@ -82,6 +82,12 @@ def is_discrete(distribution: Any) -> bool:
     return hasattr(family, "logpmf")
 
 
+def has_discrete_part(target: Any) -> bool:
+    """Of a distribution, a list of them, or a function."""
+    parts = target if isinstance(target, list | tuple) else [target]
+    return any(map(is_discrete, parts))
+
+
 def is_normal(distribution: Any) -> bool:
     kind = type(getattr(distribution, "dist", distribution))
     names = ("norm_gen", "Normal", "StandardNormal")
@@ -108,6 +114,8 @@ def log_density(target: Any, name: str) -> Callable[[Array], Array]:
         return partial(_at, partial(_transposed, function), name)
     if np.any(loc := fractional_shift(target)):
         function = partial(_log_mass, _unshifted(target), loc)
+    if _has_array_parameters(target):
+        function = partial(_independent, function)
     return partial(_at, function, name)
 
 
@@ -136,6 +144,17 @@ def _log_mass(plain: Any, loc: float, x: Array) -> Array:
     k = np.round(x - loc)
     near = abs(k + loc - x) <= 4 * np.spacing(abs(x) + abs(loc))
     return np.where(near, plain.logpmf(k), -np.inf)
+
+
+def _has_array_parameters(target: Any) -> bool:
+    try:
+        return np.ndim(target.support()[0]) > 0
+    except (AttributeError, TypeError):
+        return False
+
+
+def _independent(function: Callable[[Array], Array], x: Array) -> Array:
+    return function(x).reshape(len(x), -1).sum(axis=1)
 
 
 def _transposed(function: Callable[[Array], Array], x: Array) -> Array:

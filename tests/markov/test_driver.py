@@ -290,3 +290,30 @@ def test_a_bad_kernel_is_named(make, error, text):
 def test_a_bad_option_is_named(options, text):
     with pytest.raises(ValueError, match=text):
         mc.mcmc(bell, np.eye(2), **{"steps": 10} | options)
+
+
+def test_a_wrong_gradient_is_noticed_from_the_summit(rng):
+    with pytest.warns(mc.ReliabilityWarning, match="slope of target"):
+        mc.mcmc(Langevin(bell, np.positive, 0.1), np.zeros((2, 3)), 5, rng=rng)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.poisson(3), [stats.norm(), stats.poisson(3)]]
+)
+def test_normal_steps_on_a_discrete_target_are_refused(law):
+    with pytest.raises(ValueError, match=r"discrete.*kernels\.Metropolis"):
+        mc.mcmc(law, [[1, 2]], 100)
+
+
+@pytest.mark.parametrize("make", TUNED.values(), ids=TUNED)
+def test_a_kernel_that_nothing_has_tuned_says_so(make, rng):
+    kernel = make(bell, np.negative)
+    with pytest.raises(ValueError, match="needs a step_size"):
+        kernel.step(kernel.begin(np.ones(4)), rng)
+
+
+@unwarned
+@pytest.mark.parametrize("law", [stats.norm([1, 5]), stats.Normal(mu=[1, 5])])
+def test_array_parameters_make_independent_coordinates(law, rng):
+    chains = mc.mcmc(law, np.zeros((8, 2)), 1000, warmup=300, rng=rng)
+    assert_agrees(chains.mean(), [1, 5])

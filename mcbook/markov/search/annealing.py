@@ -1,6 +1,7 @@
 """Metropolis steps, at a temperature that falls."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ from mcbook._arguments import Array, Seed, as_generator, as_vector
 from mcbook.markov.kernel import State, accept_or_stay, choose
 from mcbook.markov.search.optimum import Optimum, conclude
 from mcbook.markov.search.problem import Cost, as_starts
-from mcbook.markov.target import as_function, require_finite_from, same_shape
+from mcbook.markov.target import (
+    as_function,
+    proposed_by,
+)
 
 Propose = Callable[[Array, np.random.Generator], Any]
 
@@ -60,11 +64,7 @@ def anneal(
         raise ValueError(
             f"temperatures must be positive, not {temperatures.min()}"
         )
-
-    def checked(x: Array, rng: np.random.Generator) -> Array:
-        y = same_shape(propose, "propose", x, rng)
-        return require_finite_from(y, "propose", x)
-
+    checked = partial(proposed_by, propose)
     with np.errstate(over="ignore"):  # a ratio of 0 or inf is as good as any
         best, trace = cool(f, checked, x, temperatures, as_generator(rng))
     return conclude(f, best, trace)
