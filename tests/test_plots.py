@@ -53,6 +53,11 @@ def test_estimates_stand_beside_their_exact_values(shown):
     ]
 
 
+def test_a_tiny_error_is_not_shown_as_minus_zero(shown):
+    plots.show_estimates({"it": (mc.Estimate(0.999, 0.1, n=100), 1)})
+    assert shown[0].endswith("| +0.0 |")
+
+
 def test_a_slider_starts_where_asked_and_keeps_text_as_text(shown):
     def draw(setting):
         return Figure(figsize=(1, 1), facecolor=str(len(setting) / 9))

@@ -50,7 +50,7 @@ def show_estimates(
         if exact is not None:
             known = rounded_like(float(exact), estimate.stderr)
             if estimate.stderr:
-                off = f"{(estimate.value - exact) / estimate.stderr:+.1f}"
+                off = f"{(estimate.value - exact) / estimate.stderr:+z.1f}"
         rows.append((label, estimate, known, off))
     show_table((heading, "Estimate", "Exact", "Error / s.e."), rows)
 
