@@ -49,7 +49,7 @@ def _restyle(tree: nodes.document) -> None:
                 code.parent.remove(code)
     for code in _of_class(tree, "cell_input"):
         if code.astext().startswith("plots.show_source("):
-            code.insert(0, _tex(r"\needspace{9\baselineskip}"))
+            code.insert(0, _tex(r"\Needspace{9\baselineskip}"))
     for index in _of_class(tree, "terms"):
         index.insert(0, _tex(r"\begin{termindex}"))
         index.append(_tex(r"\end{termindex}"))
