@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from select import select
 
 import numpy as np
@@ -98,7 +99,9 @@ def test_a_terminal_gets_a_bar_and_an_estimate_on_ctrl_c():
     screen, terminal = pty.openpty()
     program = [sys.executable, "-c", IMPATIENT + ENDLESS]
     text = ""
-    with subprocess.Popen(program, stderr=terminal) as process:
+    # A job in the background would inherit an ignored SIGINT.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(program, stderr=terminal, preexec_fn=heed) as process:
         os.close(terminal)
         while not re.search(BAR, text) and select([screen], [], [], 60)[0]:
             text += os.read(screen, 4096).decode(errors="ignore")

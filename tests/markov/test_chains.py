@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from statsmodels.tsa.stattools import acf
 
 import mcbook as mc
 from mcbook.testing import assert_agrees, assert_coverage, assert_mean
@@ -187,6 +188,6 @@ def test_chains_that_only_alternate_alike_are_not_doubted(rng):
     assert "together" not in str(mc.chain_mean(x).warnings)
 
 
-def test_one_chains_autocorrelation_is_that_of_arviz(rng):
+def test_one_chains_autocorrelation_is_the_usual_one(rng):
     for x in (rng.normal(size=50), np.tile([1.0, -1.0], 5)):
-        assert mc.chains.autocorrelation(x) == pytest.approx(arviz.autocorr(x))
+        assert mc.chains.autocorrelation(x) == pytest.approx(acf(x, nlags=99))
