@@ -154,7 +154,10 @@ def _has_array_parameters(target: Any) -> bool:
 
 
 def _independent(function: Callable[[Array], Array], x: Array) -> Array:
-    return function(x).reshape(len(x), -1).sum(axis=1)
+    values = function(x)
+    if values.shape != x.shape:  # or one coordinate would be used for them all
+        return values  # which its caller then refuses
+    return values.reshape(len(x), -1).sum(axis=1)
 
 
 def _transposed(function: Callable[[Array], Array], x: Array) -> Array:

@@ -317,3 +317,8 @@ def test_a_kernel_that_nothing_has_tuned_says_so(make, rng):
 def test_array_parameters_make_independent_coordinates(law, rng):
     chains = mc.mcmc(law, np.zeros((8, 2)), 1000, warmup=300, rng=rng)
     assert_agrees(chains.mean(), [1, 5])
+
+
+def test_array_parameters_need_a_coordinate_each():
+    with pytest.raises(ValueError, match="target must"):
+        mc.mcmc(stats.norm([1, 5]), np.zeros((4, 1)), 100)
