@@ -55,13 +55,13 @@ class Tempered:
         if h is not None:
             values = rows_of(as_function(h, "h"), "h", values)
             require_finite(values, "h(draws)")
-        values = values.astype(float)
-        parts = [self._one_mean(x) for x in values.reshape(len(values), -1).T]
-        estimate = announce(Tally.of(values).assemble(parts))
+        tally, each = Tally.of(values), values.reshape(len(values), -1).T
+        parts = list(map(self._one_mean, each.astype(float), tally.columns))
+        estimate = announce(tally.assemble(parts))
         return replace(estimate, warnings=self.warnings + estimate.warnings)
 
-    def _one_mean(self, values: Array) -> Estimate:
-        n, column = len(values), Column.of(values)
+    def _one_mean(self, values: Array, column: Column) -> Estimate:
+        n = len(values)
         weights, plain = np.full(n, 1 / n), column.estimate()
         value, doubts = plain.value, plain.warnings
         count = self._families.count(weights)

@@ -11,10 +11,7 @@ from mcbook._arguments import Array, Seed, as_generator, as_vector
 from mcbook.markov.kernel import State, accept_or_stay, choose
 from mcbook.markov.search.optimum import Optimum, conclude
 from mcbook.markov.search.problem import Cost, as_starts
-from mcbook.markov.target import (
-    as_function,
-    proposed_by,
-)
+from mcbook.markov.target import as_function, proposed_by
 
 Propose = Callable[[Array, np.random.Generator], Any]
 
