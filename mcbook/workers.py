@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from mcbook._arguments import as_count
+from mcbook._cluster import Cluster
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -19,10 +20,12 @@ PARCEL_SECONDS, LARGEST_PARCEL = 0.05, 256
 
 def as_workers(workers: Any) -> int | Executor:
     """A number of threads, or an executor, which a Dask client can supply."""
+    if hasattr(workers, "get_executor"):
+        workers = workers.get_executor(pure=False)
+    if type(workers).__module__ == "distributed.cfexecutor":
+        return Cluster(workers._client, **workers._kwargs)
     if isinstance(workers, Executor):
         return workers
-    if hasattr(workers, "get_executor"):
-        return workers.get_executor(pure=False)
     try:
         return as_count(workers, "workers")
     except TypeError:
@@ -47,8 +50,8 @@ def map_in_order(
 
 def _lanes(executor: Any) -> int:
     """How many tasks it runs at once. Executors have no public way to say."""
-    if hasattr(executor, "_client"):
-        return max(sum(executor._client.nthreads().values()), 1)
+    if isinstance(executor, Cluster):
+        return executor.lanes
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 

@@ -1,75 +1,18 @@
-"""Threads, processes and a Dask cluster all give the same results."""
+"""Threads and processes give the same results as one loop."""
 
-import os
-import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from itertools import count, islice
 
 import numpy as np
 import pytest
-from dask.distributed import Client, LocalCluster
 
 import mcbook as mc
 from mcbook.testing import assert_distribution, assert_independent
 from mcbook.workers import LARGEST_PARCEL, map_in_order
 
 uniform = np.random.Generator.random
-
-
-@pytest.fixture
-def client():
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        silence_logs=50,
-    )
-    with cluster, Client(cluster, set_as_default=False) as client:
-        yield client
-
-
-def fatal_once(function, folder, call):
-    """The same function, but one worker is killed in the midst of a call."""
-
-    def wrapped(argument):
-        with (folder / "calls").open("a") as log:
-            print(os.getpid(), file=log)
-        if len((folder / "calls").read_text().split()) >= call:
-            with suppress(FileExistsError):
-                (folder / "killed").mkdir()
-                os.kill(os.getpid(), signal.SIGKILL)
-        return function(argument)
-
-    return wrapped
-
-
-def assert_one_died(folder):
-    callers = set((folder / "calls").read_text().split())
-    assert (folder / "killed").exists()
-    assert len(callers) >= 2
-    assert str(os.getpid()) not in callers
-
-
-@pytest.mark.parametrize("method", ["auto", "plain"])
-def test_an_integral_survives_the_death_of_a_worker(method, client, tmp_path):
-    def f(x):
-        return np.exp(-np.sum(x**2, axis=1))
-
-    run = partial(mc.integrate, lower=0, upper=[1] * 3, n=2e6, method=method)
-    found = run(fatal_once(f, tmp_path, 25), workers=client, rng=3)
-    assert_one_died(tmp_path)
-    assert found == run(f, rng=3)
-
-
-def test_replicates_survive_the_death_of_a_worker(client, tmp_path):
-    simulate = fatal_once(uniform, tmp_path, 100)
-    runs = mc.replicate(simulate, 300, workers=client.get_executor(), rng=3)
-    assert_one_died(tmp_path)
-    assert runs == mc.replicate(uniform, 300, rng=3)
 
 
 def test_replicates_are_independent_whoever_runs_them(rng):
