@@ -10,7 +10,7 @@ from mcbook._arguments import Array
 from mcbook.markov.metropolis import Metropolis
 from mcbook.markov.target import Target, shown
 from mcbook.sampling.distributions import draw
-from mcbook.sampling.laws import has_discrete_part
+from mcbook.sampling.laws import has_discrete_part, is_dirichlet
 from mcbook.weights import effective_size
 
 AIM = 0.3  # the rate of acceptance
@@ -35,6 +35,12 @@ class Bridge:
             raise ValueError(
                 "reference must give numbers or vectors, not arrays of shape "
                 f"{x.shape[1:]}"
+            )
+        for row in np.flatnonzero(self.reference.unchecked(x) == np.inf)[:1]:
+            raise ValueError(
+                f"reference drew {shown(x[row])}, where its own density is "
+                "infinite: its draws crowd so near an edge that they round to "
+                "it. Sample the logarithm or the logit of that coordinate."
             )
         for row in np.flatnonzero(self.reference(x) == -np.inf)[:1]:
             raise ValueError(
@@ -83,7 +89,10 @@ class Bridge:
         n = len(x)
         a, b = (np.arange(n) + rng.integers(n // 8, n - n // 8, (2, n))) % n
         sizes = self._scale * rng.lognormal(0, SPREAD, n)
-        return x + (sizes * (cloud[a] - cloud[b]).T).T
+        moved = x + (sizes * (cloud[a] - cloud[b]).T).T
+        if is_dirichlet(self._source):  # or rounding would grow step by step
+            moved /= moved.sum(axis=1, keepdims=True)
+        return moved
 
 
 def next_beta(beta: float, log_ratio: Array) -> float:

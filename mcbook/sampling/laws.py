@@ -94,6 +94,10 @@ def is_normal(distribution: Any) -> bool:
     return kind.__module__.startswith("scipy.") and kind.__name__ in names
 
 
+def is_dirichlet(distribution: Any) -> bool:
+    return type(distribution).__name__ == "dirichlet_frozen"
+
+
 def log_density(target: Any, name: str) -> Callable[[Array], Array]:
     """The log density of a distribution, a list of them, or a function."""
     if isinstance(target, list | tuple) and target:
@@ -110,8 +114,8 @@ def log_density(target: Any, name: str) -> Callable[[Array], Array]:
             f"{name} is a density, where its logarithm is needed: pass the "
             "distribution itself"
         )
-    if type(target).__name__ == "dirichlet_frozen":  # it takes columns
-        return partial(_at, partial(_transposed, function), name)
+    if is_dirichlet(target):
+        return partial(_at, partial(_of_shares, target), name)
     if np.any(loc := fractional_shift(target)):
         function = partial(_log_mass, _unshifted(target), loc)
     if _has_array_parameters(target):
@@ -160,8 +164,14 @@ def _independent(function: Callable[[Array], Array], x: Array) -> Array:
     return values.reshape(len(x), -1).sum(axis=1)
 
 
-def _transposed(function: Callable[[Array], Array], x: Array) -> Array:
-    return function(x.T)
+def _of_shares(dirichlet: Any, x: Array) -> Array:
+    """SciPy's own takes columns, and refuses a share that is negative."""
+    if x.shape[1:] == (len(dirichlet.alpha) - 1,):  # the last is implied
+        x = np.column_stack([x, 1 - x.sum(axis=1)])
+    values, possible = np.full(len(x), -np.inf), np.all(x >= 0, axis=1)
+    if possible.any():
+        values[possible] = dirichlet.logpdf(x[possible].T)
+    return values
 
 
 def _at(function: Callable[..., Any], name: str, x: Array) -> Array:

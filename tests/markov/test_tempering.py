@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import betaln
+from scipy.special import betaln, gammaln
 
 import mcbook as mc
 from mcbook.markov import tempering, tempering_log
@@ -139,6 +139,7 @@ def test_an_event_never_seen_is_doubted(rng):
         ({"reference": bell}, "reference must be a SciPy distribution"),
         ({"reference": stats.poisson(3)}, "reference must be continuous"),
         ({"reference": stats.wishart(3, np.eye(2))}, "numbers or vectors"),
+        ({"reference": stats.beta(0.01, 0.01)}, "own density is infinite"),
         ({"n": 1}, "n must be at least 2"),
         ({"steps": 0}, "steps must be at least 1"),
     ],
@@ -147,6 +148,16 @@ def test_errors(change, message, rng):
     arguments = {"target": bell, "reference": stats.norm(), "n": 100} | change
     with pytest.raises((ValueError, TypeError), match=message):
         mc.tempered(**arguments, rng=rng)
+
+
+def test_shares_with_a_dirichlet_prior(rng):
+    prior, counts = stats.dirichlet([1, 1, 1]), np.array([300, 0, 90])
+    run = mc.tempered(
+        lambda p: np.log(2) + np.log(p) @ counts, prior, 4000, rng=rng
+    )
+    log_beta = gammaln(counts + 1).sum() - gammaln(np.sum(counts + 1))
+    assert_agrees(run.log_constant, np.log(2) + log_beta)
+    assert_agrees(run.mean(), (counts + 1) / 393)
 
 
 def test_the_stages_are_bounded(rng, monkeypatch):
