@@ -35,33 +35,34 @@ class Gradient:
     def at_start(self, x: Array, target: Target) -> Array:
         values = same_shape(self.function, "gradient", x)
         require_finite_from(values, "gradient", x)
-        if not _compare(values, target, x):
-            # At a summit every slope is 0, so a wrong one could pass.
+        axes = np.unique(np.linspace(0, x[0].size - 1, CHECKED, dtype=int))
+        if left := _compare(values, target, x, list(axes)):
+            # On a ridge the slope is 0, so a wrong one could pass.
             near = x + NUDGE * (1 + abs(x))
             if np.isfinite(target(near, excused=True)).all():
-                _compare(
-                    same_shape(self.function, "gradient", near), target, near
-                )
+                there = same_shape(self.function, "gradient", near)
+                _compare(there, target, near, left)
         return values
 
 
-def _compare(values: Array, target: Target, x: Array) -> bool:
-    """Warn if the gradient is wrong at x. False if there was no telling."""
-    told = False
-    for j in np.unique(np.linspace(0, x[0].size - 1, CHECKED, dtype=int)):
+def _compare(
+    values: Array, target: Target, x: Array, axes: list[int]
+) -> list[int]:
+    """Warn if the gradient is wrong at x, or give the axes still in doubt."""
+    left = []
+    for j in axes:
         claimed, seen = values[-1].flat[j], _slopes(target, x, j)
         if not _is_settled(seen):
-            continue
-        told = True
-        if not np.isclose(seen, claimed, 0.02, 0).any():
+            left.append(j)
+        elif not np.isclose(seen, claimed, 0.02, 0).any():
             warn(
                 f"At x = {shown(x[-1])}, gradient gives {claimed:.4g} for "
                 f"coordinate {j}, but the slope of target is "
                 f"{np.median(seen):.4g}. The chains will be slow. It must be "
                 "the gradient of the log density, not of its negative."
             )
-            break
-    return told
+            return []
+    return left
 
 
 def _slopes(target: Target, x: Array, j: int) -> Array:

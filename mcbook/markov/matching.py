@@ -73,13 +73,12 @@ class Matcher:
         )
 
     def _summaries(self, data: Array) -> Array:
-        if data.dtype == np.float32:
+        rows = rows_of(self.summary, "summary", data) if self.summary else data
+        if not rows.size:
+            raise ValueError("summary must give at least one number a row")
+        if np.float32 in (data.dtype, rows.dtype):
             self._rounding = 4 * float(np.finfo(np.float32).eps)
-        if self.summary:
-            data = rows_of(self.summary, "summary", data)
-            if not data.size:
-                raise ValueError("summary must give at least one number a row")
-        return data.reshape(len(data), -1).astype(float, copy=False)
+        return rows.reshape(len(rows), -1).astype(float, copy=False)
 
 
 def as_tolerance(value: Any) -> float:

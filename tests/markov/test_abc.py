@@ -275,3 +275,16 @@ def test_single_precision_spoils_no_tie(seen, made, rng):
         share, stats.uniform(), observed, 2e4, tolerance=0.1, rng=rng
     )
     assert_agrees(found.acceptance, 3 / 11)
+
+
+def test_a_summary_in_single_precision_spoils_no_tie(rng):
+    found = mc.abc_rejection(
+        lambda p, rng: rng.binomial(10, p),
+        stats.uniform(),
+        7,
+        2e4,
+        summary=lambda k: (k / 10).astype(np.float32),
+        tolerance=0.1,
+        rng=rng,
+    )
+    assert_agrees(found.acceptance, 3 / 11)

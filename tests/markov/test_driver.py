@@ -292,9 +292,21 @@ def test_a_bad_option_is_named(options, text):
         mc.mcmc(bell, np.eye(2), **{"steps": 10} | options)
 
 
+def test_a_dirichlet_is_sampled_by_all_its_shares_but_the_last(rng):
+    law = stats.dirichlet([2, 3, 5])
+    run = mc.mcmc(law, law.rvs(4, rng)[:, :2], 5000, rng=rng)
+    assert_agrees(run.mean(), [0.2, 0.3])
+
+
 def test_a_wrong_gradient_is_noticed_from_the_summit(rng):
     with pytest.warns(mc.ReliabilityWarning, match="slope of target"):
         mc.mcmc(Langevin(bell, np.positive, 0.1), np.zeros((2, 3)), 5, rng=rng)
+
+
+def test_a_wrong_gradient_is_noticed_from_a_ridge(rng):
+    kernel = Langevin(bell, lambda x: x * [-1, 1, -1], 0.1)
+    with pytest.warns(mc.ReliabilityWarning, match="for coordinate 1"):
+        mc.mcmc(kernel, [[1, 0, 1]] * 2, 5, rng=rng)
 
 
 @pytest.mark.parametrize(
