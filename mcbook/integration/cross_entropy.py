@@ -1,7 +1,7 @@
 """Find a proposal for a rare event, by aiming at ever rarer ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ def cross_entropy(
     vectorized: bool = True,
     rng: Seed = None,
 ) -> AdaptedEstimate:
-    """The chance that ``score(X) >= threshold``, however small.
+    """The chance that ``score(X) >= threshold``, down to about 1e-300.
 
     X is written as a function of standard normals, which are moved toward the
     event and, if need be, widened. That suits an event that happens in one way.
@@ -103,10 +103,7 @@ def cross_entropy(
         z, logs = proposals[-1].draw(min(BLOCK, left - done), rng)
         blocks.append((of_normals(z), logs))
     scores, log_weights = map(np.concatenate, zip(*blocks, strict=True))
-    estimate = weighted_mean(scores >= threshold, log_weights, True)
-    found = {
-        field.name: getattr(estimate, field.name) for field in fields(estimate)
-    }
+    found = dict(vars(weighted_mean(scores >= threshold, log_weights, True)))
     if max(levels) < threshold and np.mean(scores >= threshold) < elite / 2:
         found["warnings"] += (
             f"The search reached a score of only {max(levels):.4g}, short of "

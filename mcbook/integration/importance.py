@@ -11,6 +11,7 @@ from mcbook.diagnostics import announce, warn
 from mcbook.integration.integrand import Integrand
 from mcbook.integration.reach import beyond_reach, doubt_reach
 from mcbook.integration.weighted import (
+    OutOfRange,
     WeightedEstimate,
     doubt_terms,
     weighted_mean,
@@ -64,7 +65,13 @@ def importance(
         found[: n // 8] for found in beyond_reach(target, ratio, rng)
     )
     values, log_weights = _weigh(f, ratio, n - len(probes) * normalized, rng)
-    estimate = weighted_mean(values, log_weights, normalized)
+    try:
+        estimate = weighted_mean(values, log_weights, normalized)
+    except OutOfRange as error:
+        raise ValueError(
+            f"{error}. If the target is known only up to a constant, pass "
+            "normalized=False; if not, add a constant to its logarithm."
+        ) from None
     if normalized and len(probes):  # then a gap matters only where h is not 0
         bias = lost[:, None] * abs(f(probes).reshape(len(probes), -1) * 1.0)
         matters = np.any(bias > abs(np.ravel(estimate.stderr)) / 100, axis=1)

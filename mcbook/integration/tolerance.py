@@ -31,9 +31,8 @@ class Tolerance:
         if not self or self._is_narrow(estimate):
             return estimate
         doubt = (
-            f"The budget of {estimate.n:,} evaluations ran out before the 95% "
-            "interval was as narrow as requested. Raise n, or loosen rtol "
-            "or atol."
+            "The budget ran out before the 95% interval was as narrow as "
+            "requested. Raise n, or loosen rtol or atol."
         )
         return replace(estimate, warnings=(*estimate.warnings, doubt))
 

@@ -21,6 +21,10 @@ ADVICE = (
 )
 
 
+class OutOfRange(ValueError):
+    """The result is too large or too small for a float."""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WeightedEstimate(Estimate):
     """An estimate by importance sampling, with its diagnostics.
@@ -136,11 +140,9 @@ def _log_mean(log_weights: Array) -> Estimate:
 def _times_exp(estimate: Estimate, shift: float) -> Estimate:
     size = math.log(max(abs(estimate.value), estimate.stderr))
     if abs(size + shift) > LOG_RANGE:
-        raise ValueError(
+        raise OutOfRange(
             f"the result, about 1e{(size + shift) / math.log(10):.0f}, is "
-            "beyond the range of a float. If the target is known only up to "
-            "a constant, pass normalized=False; if not, add a constant to "
-            "its logarithm."
+            "beyond the range of a float"
         )
     half = math.exp(shift / 2)  # in two steps, as exp(shift) itself may not fit
     return replace(

@@ -321,3 +321,10 @@ def test_bad_weights_are_refused(use, logs, cause):
 def test_bad_input_is_refused_with_its_cause(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def test_a_result_out_of_range_gets_only_advice_that_applies(rng):
+    with pytest.raises(ValueError, match=r"1e-442.*normalized=False"):
+        mc.importance(lambda x: x > 45, stats.norm(), stats.norm(45), rng=rng)
+    with pytest.raises(ValueError, match=r"1e-442, is beyond .* a float$"):
+        mc.cross_entropy(lambda x: x, 45, stats.norm(), rng=rng)
