@@ -167,7 +167,8 @@ def _run(
     budget = as_count(n, "n", least=getattr(run, "least", 2))
     rng, workers = as_generator(rng), as_workers(workers)
     if domain.volume == 0:
-        return _zero(f, domain, rng)
+        zero = _zero(f, domain, rng)
+        return run.idle(zero, domain) if isinstance(run, Method) else zero
     with Watch(budget, progress, "points") as watch:
         try:
             estimate = run(f, domain, budget, tolerance, workers, rng)

@@ -84,6 +84,10 @@ class Method:
         estimate = self.run(g, n - spent, workers, rng)
         return replace(estimate, n=spent + estimate.n)
 
+    def idle(self, found: Estimate, domain: Domain) -> Estimate:
+        """What was found without this method, with its results' attributes."""
+        return found
+
     def comfortable(self, d: int) -> int:
         """A budget that its settings certainly allow, in d dimensions."""
         return self.least

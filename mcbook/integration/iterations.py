@@ -87,13 +87,15 @@ def weighted_average(values: Array, errors: Array) -> tuple[float, float]:
 
 def agreement(iterations: Array) -> tuple[float, float]:
     """χ²/dof and Q, for rows of a value and its standard error."""
+    if len(iterations) < 2:
+        return 0.0, 1.0
     values, errors = iterations.T
     # One iteration's own error bar is too rough a ruler, so they are pooled.
     error = max(
         np.hypot.reduce(errors) / len(errors) ** 0.5,
         ROUNDING * abs(values).max(),
     )
-    if len(values) < 2 or not error:
+    if not error:
         return 0.0, 1.0
     chi2, dof = np.sum(((values - values.mean()) / error) ** 2), len(values) - 1
     return float(chi2 / dof), float(chdtrc(dof, chi2))

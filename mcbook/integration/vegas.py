@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 
 from mcbook._arguments import Array, as_between, as_count, as_fraction
+from mcbook.estimate import Estimate
 from mcbook.generators.streams import map_blocks, map_streams
 from mcbook.integration.dependent import Method, OnCube
+from mcbook.integration.domains import Domain
 from mcbook.integration.iterations import VegasEstimate
 from mcbook.integration.record import Extent, Record
 from mcbook.integration.strata import (
@@ -107,6 +109,15 @@ class Vegas(Method):
             sds += per_cell(record.keep(found), owners)
             report(0, conclude)  # for a progress bar, or for Ctrl-C
         return conclude()
+
+    def idle(self, found: Estimate, domain: Domain) -> VegasEstimate:
+        return VegasEstimate(
+            **vars(found),
+            warmup=(),
+            iterations=(),
+            edges=Warp.identity(domain.dimension).edges,
+            domain=domain,
+        )
 
     def _plan(self, n: int, d: int) -> tuple[list[int], list[int]]:
         """The points in each warm-up iteration, and in each that is kept."""

@@ -263,4 +263,6 @@ def test_intervals_cover_after_stopping_at_a_tolerance(rng):
 )
 def test_what_is_hard_to_invert_is_sampled(law, h, exact, rng):
     assert mc.expect(h, law, rng=1) == mc.expect(h, law, method="plain", rng=1)
-    assert_agrees(mc.expect(h, law, rng=rng), exact)
+    found = mc.expect(h, law, rng=rng)
+    assert_agrees(found, exact)
+    assert found.recipe == "plain sampling"

@@ -168,6 +168,17 @@ def test_equal_limits_give_exactly_zero(integrate, f, lower, upper, shape):
     assert np.array_equal(estimate.interval(), np.zeros((2, *shape)))
 
 
+def test_equal_limits_give_the_same_kind_of_result(integrate):
+    empty, full = (integrate(np.exp, 0, upper, n=4096) for upper in (0, 1))
+    assert type(empty) is type(full)
+
+
+def test_vegas_has_an_empty_table_for_equal_limits():
+    found = mc.integrate(np.exp, 1, 1, method="vegas")
+    assert len(found.summary().splitlines()) == 1
+    assert (found.chi2_dof, found.q) == (0, 1)
+
+
 @pytest.mark.parametrize("c", [1.0, 0.1, -1e-200])
 def test_a_constant_has_no_error(integrate, c):
     for f in (lambda x: c, lambda x: np.full(len(x), c)):

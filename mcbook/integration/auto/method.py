@@ -55,8 +55,12 @@ class Auto(Method):
 
     def __call__(self, f: Integrand, domain: Domain, *rest: Any) -> Estimate:
         """Some distributions can be sampled, but not inverted."""
-        run = super().__call__ if domain.is_easy_to_invert else plain
-        return run(f, domain, *rest)
+        if domain.is_easy_to_invert:
+            return super().__call__(f, domain, *rest)
+        return self.idle(plain(f, domain, *rest), domain)
+
+    def idle(self, found: Estimate, domain: Domain) -> AutoEstimate:
+        return AutoEstimate(**vars(found), recipe="plain sampling")
 
     def run(
         self,
