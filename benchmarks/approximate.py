@@ -5,7 +5,8 @@ E[X²] for N(0, 1) with a step of 1.
 """
 
 import numpy as np
-from counting import percent, print_row, start_table
+from counting import percent, start_table
+from printing import print_row
 from scipy import stats
 
 import mcbook as mc

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from counting import SHARES, print_row, shares, start_table
+from counting import SHARES, shares, start_table
+from printing import print_row
 from scipy import signal, stats
 
 import mcbook as mc

@@ -17,6 +17,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from printing import print_heading, print_row
 
 from mcbook import testing
 from mcbook._arguments import Array
@@ -91,17 +92,21 @@ def false_failures(names: Sequence[str], seeds: int) -> None:
                 counts.update(checks=1, failures=not verdict)
                 if not verdict:
                     print(verdict)
-    print(f"{counts['failures']} false failures in {counts['checks']} checks\n")
-    header("Assertion", "Made", *(f"Alarms at {r:g}" for r in RAISED_RATES))
+    print(f"{counts['failures']} false failures in {counts['checks']} checks")
+    print_heading(
+        "Assertion", "Made", *(f"Alarms at {r:g}" for r in RAISED_RATES)
+    )
     for name, made in sorted(alarms.made.items()):
-        row(name, made, *(alarms.raised[name, r] for r in RAISED_RATES))
+        print_row(name, made, *(alarms.raised[name, r] for r in RAISED_RATES))
     if gains := alarms.gains:
         print(f"\n{len(gains)} gains from n: {min(gains):.2f} times the least")
         print("that passes, or more.")
 
 
 def smallest_biases(names: Sequence[str], seeds: int) -> None:
-    header("Problem", "Kind", f"Smallest bias caught in all {seeds} checks")
+    print_heading(
+        "Problem", "Kind", f"Smallest bias caught in all {seeds} checks"
+    )
     for name in names:
         family = mechanical.family(name)
         if family == "exact":
@@ -111,7 +116,7 @@ def smallest_biases(names: Sequence[str], seeds: int) -> None:
         sizes = [size for size in BIASES if size <= gross]
         hopeful = list(takewhile(partial(is_caught, name, 1), sizes))
         sure = filter(partial(is_caught, name, seeds), reversed(hopeful))
-        row(f"`{name}`", family, f"{100 * next(sure, math.nan):.2g}%")
+        print_row(f"`{name}`", family, f"{100 * next(sure, math.nan):.2g}%")
 
 
 def is_caught(name: str, seeds: int, size: float) -> bool:
@@ -120,14 +125,16 @@ def is_caught(name: str, seeds: int, size: float) -> bool:
 
 
 def loop_times(table: dict[str, Any], names: Sequence[str]) -> None:
-    header("Problem", "Passes", "Check", "Of the limit", "Call", "Of the limit")
+    print_heading(
+        "Problem", "Passes", "Check", "Of the limit", "Call", "Of the limit"
+    )
     limits = Seconds()
     for name in (name for name in names if name in table):
         calls: list[float] = []
         answer, started = timed(table[name], calls), time.perf_counter()
         verdict = answers.judge(name, answer, next(streams(name, 1)))
         whole, longest = time.perf_counter() - started, max(calls)
-        row(
+        print_row(
             f"`{name}`",
             "yes" if verdict else "no",
             f"{whole:.1f} s",
@@ -149,15 +156,6 @@ def timed(function: Callable[..., Array], times: list[float]) -> Any:
 
 def streams(name: str, count: int) -> Iterator[np.random.Generator]:
     return iter(np.random.default_rng(zlib.crc32(name.encode())).spawn(count))
-
-
-def header(*titles: str) -> None:
-    row(*titles)
-    print("|---" * len(titles) + "|")
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from printing import print_heading
 
 import mcbook as mc
 
@@ -14,13 +15,7 @@ SHARES = ("Covers", "Warns", "Misses unwarned")
 def start_table(*headings: str) -> None:
     """From here on, doubts are counted and not shown."""
     warnings.simplefilter("ignore", mc.ReliabilityWarning)
-    print()
-    print_row(*headings)
-    print("|---" * len(headings) + "|")
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print_heading(*headings)
 
 
 def percent(events: ArrayLike) -> str:

@@ -1,9 +1,10 @@
 """How often mc.mean's 95% interval covers, and how often it warns."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
+from counting import start_table
+from printing import print_row
 
 import mcbook as mc
 from mcbook._arguments import Array
@@ -36,9 +37,7 @@ def rates(draw: Callable[[int], Array], exact: float, n: int) -> str:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", mc.ReliabilityWarning)
-    print(f"Per cent of {RUNS} runs that cover / warn / do either.\n")
-    print("| Values |", " | ".join(f"n = {n:,}" for n in SIZES), "|")
-    print("|---" * (1 + len(SIZES)) + "|")
+    print(f"Per cent of {RUNS} runs that cover / warn / do either.")
+    start_table("Values", *(f"n = {n:,}" for n in SIZES))
     for name, case in CASES.items():
-        print(f"| {name} |", " | ".join(rates(*case, n) for n in SIZES), "|")
+        print_row(name, *(rates(*case, n) for n in SIZES))

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import particles
 from particles import collectors, kalman, state_space_models
+from printing import print_heading, print_row
 from statsmodels.datasets import nile
 
 import mcbook as mc
@@ -83,8 +84,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mc.ReliabilityWarning)
     for run in FILTERS.values():
         run(1000)  # numba compiles the peer's resampling on its first call
-    print("| n | Filter | ms | Time ÷ ours | Error of means | Of log L |")
-    print("|---|---|---|---|---|---|")
+    print_heading(
+        "n", "Filter", "ms", "Time ÷ ours", "Error of means", "Of log L"
+    )
     for n, runs in RUNS.items():
         found = np.array(
             [[measure(f, n) for f in FILTERS.values()] for _ in range(runs)]
@@ -92,7 +94,11 @@ if __name__ == "__main__":
         seconds = np.median(found[:, :, 0], axis=0)
         errors = np.sqrt(found[:, :, 1:].mean(axis=0))
         for name, s, (mean, log) in zip(FILTERS, seconds, errors, strict=True):
-            print(
-                f"| {n:,} | {name} | {1000 * s:.0f} | {s / seconds[0]:.2f} "
-                f"| {mean:.2g} | {log:.2g} |"
+            print_row(
+                f"{n:,}",
+                name,
+                f"{1000 * s:.0f}",
+                f"{s / seconds[0]:.2f}",
+                f"{mean:.2g}",
+                f"{log:.2g}",
             )

@@ -15,6 +15,7 @@ from typing import Any
 import arviz
 import emcee
 import numpy as np
+from printing import print_heading, print_row
 from statsmodels.datasets import stackloss
 
 import mcbook as mc
@@ -102,7 +103,7 @@ if __name__ == "__main__":
         ],
         axis=0,
     )
-    print("| Sampler | Gaussian | Regression |\n|---|---|---|")
+    print_heading("Sampler", "Gaussian", "Regression")
     for name, ratios in zip(SAMPLERS, rates / rates[0], strict=True):
-        print(f"| {name} | {ratios[0]:.3g} | {ratios[1]:.3g} |")
+        print_row(name, *(f"{ratio:.3g}" for ratio in ratios))
     print(f"The first row is {rates[0].round()} effective draws a second.")

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from integrands import FRESH, SUITE, Case
 from peers import Method, lepage, ours, trial
+from printing import print_heading, print_row
 from scipy import stats
 
 import mcbook as mc
@@ -39,14 +40,16 @@ def table(
         stats.gmean(np.median(seconds, axis=1)),
         covered.mean(axis=1),
     )
-    print(f"\n{len(cases)} cases, n = {n:,}, {seeds} seeds\n")
-    print("| Method | RMSE | CPU time | Covers | Worst case | Warns |")
-    print("|---|---|---|---|---|---|")
+    print(f"\n{len(cases)} cases, n = {n:,}, {seeds} seeds")
+    print_heading("Method", "RMSE", "CPU time", "Covers", "Worst case", "Warns")
     for j, name in enumerate(methods):
-        print(
-            f"| {name} | {rmse[j] / rmse[0]:.2g} | {cpu[j] / cpu[0]:.2f} | "
-            f"{coverage[:, j].mean():.1%} | {coverage[:, j].min():.0%} | "
-            f"{doubted[..., j].mean():.1%} |"
+        print_row(
+            name,
+            f"{rmse[j] / rmse[0]:.2g}",
+            f"{cpu[j] / cpu[0]:.2f}",
+            f"{coverage[:, j].mean():.1%}",
+            f"{coverage[:, j].min():.0%}",
+            f"{doubted[..., j].mean():.1%}",
         )
 
 

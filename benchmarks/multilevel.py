@@ -15,7 +15,8 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from counting import SHARES, print_row, shares, start_table
+from counting import SHARES, shares, start_table
+from printing import print_heading, print_row
 from scipy import stats
 
 import mcbook as mc
@@ -113,19 +114,28 @@ def coverage(runs: int = 400) -> None:
 def costs() -> None:
     rng, rows = np.random.default_rng(0), []
     cheapest(1)  # fills the cache, outside the timing
-    print(
-        "| Error asked | Runs | Multilevel error | Plain error "
-        "| Multilevel steps | Plain steps | Saving in steps | In time |"
+    print_heading(
+        "Error asked",
+        "Runs",
+        "Multilevel error",
+        "Plain error",
+        "Multilevel steps",
+        "Plain steps",
+        "Saving in steps",
+        "In time",
     )
-    print("|---" * 8 + "|")
     for rmse, runs in RUNS.items():
         ours, theirs = (measure(m, rmse, rng) for m in (multilevel, plain))
         rows.append((ours[1], theirs[1]))
-        print(
-            f"| {rmse} | {runs} | {ours[0]:.2g} | {theirs[0]:.2g} "
-            f"| {ours[1]:.3g} | {theirs[1]:.3g} | {theirs[1] / ours[1]:.1f} "
-            f"| {theirs[2] / ours[2]:.1f} |",
-            flush=True,
+        print_row(
+            rmse,
+            runs,
+            f"{ours[0]:.2g}",
+            f"{theirs[0]:.2g}",
+            f"{ours[1]:.3g}",
+            f"{theirs[1]:.3g}",
+            f"{theirs[1] / ours[1]:.1f}",
+            f"{theirs[2] / ours[2]:.1f}",
         )
     slopes = np.polyfit(np.log(list(RUNS)), np.log(rows), 1)[0]
     print(f"Slopes of cost: multilevel {slopes[0]:.2f}, plain {slopes[1]:.2f}.")

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from counting import SHARES, percent, print_row, shares, start_table
+from counting import SHARES, percent, shares, start_table
+from printing import print_row
 from scipy import stats
 
 import mcbook as mc

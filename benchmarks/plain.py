@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from printing import print_heading, print_row
 
 import mcbook as mc
 from mcbook._arguments import Array
@@ -37,10 +38,9 @@ def megabytes(job: Callable[[], object]) -> float:
 
 
 if __name__ == "__main__":
-    print("| d | n | Time / NumPy's | Peak MB | NumPy's peak MB |")
-    print("|---|---|---|---|---|")
+    print_heading("d", "n", "Time / NumPy's", "Peak MB", "NumPy's peak MB")
     for d, n in [(1, 10**4), (1, 10**6), (1, 10**8), (10, 10**6), (10, 10**7)]:
         ours, peer = partial(in_blocks, d, n), partial(in_one_array, d, n)
         ratio = seconds(ours) / seconds(peer)
-        memory = f"{megabytes(ours):.1f} | {megabytes(peer):.1f}"
-        print(f"| {d} | {n:,} | {ratio:.1f} | {memory} |")
+        memory = (f"{megabytes(job):.1f}" for job in (ours, peer))
+        print_row(d, f"{n:,}", f"{ratio:.1f}", *memory)

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from printing import print_heading, print_row
 from scipy import stats
 from scipy.stats import sampling
 
@@ -87,7 +88,7 @@ def seconds(job: Job) -> float:
 
 
 if __name__ == "__main__":
-    print("| Ours | Fastest peer | Speed / peer's |\n|---|---|---|")
+    print_heading("Ours", "Fastest peer", "Speed / peer's")
     for name, (ours, peers) in CASES.items():
         best, peer = min((seconds(job), peer) for peer, job in peers.items())
-        print(f"| {name} | {peer} | {best / seconds(ours):.3g} |")
+        print_row(name, peer, f"{best / seconds(ours):.3g}")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from integrands import Function
 from plain import bell, megabytes, seconds
+from printing import print_heading, print_row
 
 import mcbook as mc
 from mcbook._arguments import Array
@@ -36,20 +37,23 @@ def cold(program: str) -> float:
 
 
 if __name__ == "__main__":
-    print("| f | d | n | Time / plain's | Time / n | Peak MB | Two threads |")
-    print("|---|---|---|---|---|---|---|")
+    print_heading(
+        "f", "d", "n", "Time / plain's", "Time / n", "Peak MB", "Two threads"
+    )
     for f, d in [(bell, 2), (waves, 5), (bell, 10)]:
         first = None
         for n in (10**7, 10**8):
             job = partial(run, f, d, n, rng=0)
             memory, alone = megabytes(job), seconds(job)
             first = first or alone / n
-            print(
-                f"| `{f.__name__}` | {d} | {n:,} | "
-                f"{alone / seconds(partial(job, method='plain')):.1f} | "
-                f"{alone / n / first:.2f} | {memory:.0f} | "
-                f"{alone / seconds(partial(job, workers=2)):.2f} |",
-                flush=True,
+            print_row(
+                f"`{f.__name__}`",
+                d,
+                f"{n:,}",
+                f"{alone / seconds(partial(job, method='plain')):.1f}",
+                f"{alone / n / first:.2f}",
+                f"{memory:.0f}",
+                f"{alone / seconds(partial(job, workers=2)):.2f}",
             )
     peer = cold("import scipy.stats.qmc")
     for program in (FIRST_INTEGRAL, FIRST_DEFAULT):

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from counting import SHARES, percent, print_row, shares, start_table
+from counting import SHARES, percent, shares, start_table
+from printing import print_row
 from statsmodels.datasets import nile
 
 import mcbook as mc
