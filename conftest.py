@@ -1,8 +1,22 @@
 """Settings for the notebooks and doctests; tests/conftest.py has the rest."""
 
 import gc
+from contextlib import ExitStack
+from functools import partialmethod
 
 import matplotlib.font_manager  # noqa: F401  (or a kernel prints as it builds the list)
+from jupyter_client import KernelManager
+
+from mcbook.course.book.channels import private_channels
+
+
+def pytest_configure(config):
+    # nbval has no way to pass settings to its kernels.
+    stack = ExitStack()
+    config.add_cleanup(stack.close)
+    KernelManager.__init__ = partialmethod(
+        KernelManager.__init__, config=stack.enter_context(private_channels())
+    )
 
 
 def pytest_collectstart(collector):

@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
+import dask
 import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster
@@ -20,13 +21,18 @@ PATIENCE = 120  # seconds, of which a test that passes needs a few
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        silence_logs=50,
-    ) as cluster:
+    # By default a worker is retired for good if it is down 15 s after it died,
+    # as it may be when another test has just killed it again.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1 day"}),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=50,
+        ) as cluster,
+    ):
         yield cluster
 
 
@@ -128,6 +134,7 @@ def test_a_failed_run_is_named_and_leaves_no_tasks(client, cluster):
 
 
 def test_a_restart_of_the_cluster_ends_the_run(client, cluster):
+    wait_until(lambda: not cluster.scheduler.tasks)  # those of other tests
     # In a thread, so that a run that hangs fails the test.
     run = ThreadPoolExecutor(1).submit(
         mc.replicate, lambda _: time.sleep(PATIENCE), 1, workers=client

@@ -42,7 +42,9 @@ def stopping_after(points):
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("method", METHODS)
-def test_ctrl_c_leaves_the_estimate_so_far(method, workers, rng):
+def test_ctrl_c_leaves_the_estimate_so_far(method, workers, rng, monkeypatch):
+    # Or the work lost with a parcel would depend on the threads' timing.
+    monkeypatch.setattr("mcbook.workers.LARGEST_PARCEL", 1)
     options = {"n": 2e6, "method": method, "workers": workers, "rng": rng}
     with pytest.raises(KeyboardInterrupt, match="So far: ") as stop:
         mc.integrate(stopping_after(1.5e6), 2, 0, **options)
@@ -50,7 +52,7 @@ def test_ctrl_c_leaves_the_estimate_so_far(method, workers, rng):
     if method == "stratified":  # some of the cells are no sample of the whole
         assert found is None
     else:
-        assert 5e5 < found.n < 2e6
+        assert 1e6 < found.n < 2e6
         assert_agrees(found, 1 - np.exp(2))
         assert found.stderr < 0.01
 

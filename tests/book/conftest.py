@@ -9,6 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 SUB_PATH = "/someone/course/"  # as on GitHub Pages
+PATIENCE = 120_000  # milliseconds
 
 
 class UnderSubPath(SimpleHTTPRequestHandler):
@@ -38,10 +39,11 @@ def address(site):
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
     program = shutil.which(os.environ.get("CHROMIUM", "chromium"))
     assert program, "install Chromium, or set CHROMIUM to its path"
+    expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 
@@ -50,7 +52,7 @@ def browser():
 def visit(browser, address):
     """Open a page. Any outside request or error then fails the test."""
     page, faults = browser.new_page(), []
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(PATIENCE)
 
     def allow_only_the_site(route):
         if route.request.url.startswith(address):

@@ -5,6 +5,7 @@ import secrets
 import socket
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -48,7 +49,8 @@ def jupyter(pytestconfig, tmp_path_factory):
         yield f"http://127.0.0.1:{port}/doc/tree/{{}}?token={token}&reset"
     finally:
         for process in [*server.children(recursive=True), server]:
-            process.kill()
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
 
 
 def wait_for(port, server):
@@ -69,9 +71,8 @@ def open_notebook(browser, jupyter):
 
     def go(name):
         page.goto(jupyter.format(name))
-        page.wait_for_selector(
-            ".jp-Notebook-ExecutionIndicator[data-status=idle]"
-        )
+        # The notebook's own indicator says "idle" before it has a kernel.
+        page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
         return page
 
     yield go
@@ -91,12 +92,12 @@ def test_a_blank_answer_and_a_right_one_are_told_apart(open_notebook):
     result = check.locator(".jp-OutputArea")
     for cell in (cells.first, answer, check):
         run_cell(cell)
-    expect(result).to_contain_text("Not answered yet", timeout=PATIENCE)
+    expect(result).to_contain_text("Not answered yet")
 
     answer.locator(".cm-content").fill(ANSWER)
     for cell in (answer, check):
         run_cell(cell)
-    expect(result).to_contain_text("✓ ball_volume passes", timeout=PATIENCE)
+    expect(result).to_contain_text("✓ ball_volume passes")
 
 
 def test_a_chapter_runs_and_renders(open_notebook):
@@ -104,7 +105,7 @@ def test_a_chapter_runs_and_renders(open_notebook):
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator("[data-command='runmenu:run-all']").click()
     last = page.locator(".jp-CodeCell").last.locator(".jp-OutputArea")
-    expect(last).to_contain_text("both sides", timeout=PATIENCE)
+    expect(last).to_contain_text("both sides")
 
     prose = page.locator(".jp-MarkdownOutput")
     text = " ".join(prose.all_inner_texts())

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import nbformat
@@ -11,6 +12,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from mcbook.course.book.refresh import STORED, refresh
+from mcbook.course.book.running import run
 from mcbook.course.errors import CourseError
 
 ROOT = Path(__file__).parents[2]
@@ -94,6 +96,27 @@ def test_a_failed_refresh_leaves_the_notebook_alone(tmp_path):
     with pytest.raises(CourseError, match="ZeroDivisionError"):
         refresh(path)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("padding", "transport"), [(1, "ipc"), (100, "tcp")])
+def test_a_chapter_needs_no_port_if_a_socket_path_fits(
+    padding, transport, tmp_path, monkeypatch
+):
+    path = tmp_path / "chapter.ipynb"
+    source = "print(get_ipython().kernel.parent.transport)"
+    nbformat.write(new_notebook(cells=[new_code_cell(source)]), path)
+    with tempfile.TemporaryDirectory("x" * padding, dir="/tmp") as folder:
+        monkeypatch.setattr("tempfile.tempdir", folder)
+        assert run(path).cells[0].outputs[0].text == f"{transport}\n"
+
+
+def test_a_kernel_that_cannot_start_is_reported(tmp_path, monkeypatch):
+    path = tmp_path / "chapter.ipynb"
+    nbformat.write(new_notebook(cells=[new_code_cell("1")]), path)
+    (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(CourseError, match=r"did not run\.\nKernel died"):
+        run(path)
 
 
 @pytest.mark.parametrize("path", EXECUTED, ids=short)

@@ -14,6 +14,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from mcbook.course.book import sources
+from mcbook.course.book.channels import private_channels
 from mcbook.course.errors import CourseError
 from mcbook.course.notebooks import KERNEL, read_notebook
 from mcbook.course.package import package_files
@@ -26,11 +27,7 @@ SECONDS_A_CELL = 300
 def run(path: Path, figures: str = "png") -> NotebookNode:
     """The notebook with fresh outputs, from a run in an empty folder."""
     from nbclient import NotebookClient
-    from nbclient.exceptions import (
-        CellExecutionError,
-        CellTimeoutError,
-        DeadKernelError,
-    )
+    from nbclient.exceptions import CellExecutionError, CellTimeoutError
 
     client = NotebookClient(
         read_notebook(path),
@@ -47,10 +44,12 @@ def run(path: Path, figures: str = "png") -> NotebookNode:
     )
     # The matrices are small, and idle threads would hold up other chapters.
     environment = {"OMP_NUM_THREADS": "1", **os.environ}
-    with tempfile.TemporaryDirectory() as empty_folder:
+    with tempfile.TemporaryDirectory() as empty, private_channels() as config:
+        client.update_config(config)
         try:
-            return client.execute(cwd=empty_folder, env=environment)
-        except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+            return client.execute(cwd=empty, env=environment)
+        # A kernel that dies, or never starts, raises a RuntimeError.
+        except (CellExecutionError, CellTimeoutError, RuntimeError) as error:
             raise CourseError(f"{path.name} did not run.\n{error}") from error
 
 
