@@ -115,8 +115,10 @@ def test_a_kernel_that_cannot_start_is_reported(tmp_path, monkeypatch):
     nbformat.write(new_notebook(cells=[new_code_cell("1")]), path)
     (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    with pytest.raises(CourseError, match=r"did not run\.\nKernel died"):
-        run(path)
+    command = [sys.executable, "-m", "mcbook", "refresh", path]
+    complaint = subprocess.run(command, capture_output=True, text=True).stderr
+    assert "chapter.ipynb did not run.\nKernel died" in complaint
+    assert "Traceback" not in complaint
 
 
 @pytest.mark.parametrize("path", EXECUTED, ids=short)

@@ -1,5 +1,6 @@
 """Run the chapters, several at once, and keep the results for Sphinx."""
 
+import atexit
 import base64
 import hashlib
 import importlib.metadata
@@ -50,6 +51,8 @@ def run(path: Path, figures: str = "png") -> NotebookNode:
             return client.execute(cwd=empty, env=environment)
         # A kernel that dies, or never starts, raises a RuntimeError.
         except (CellExecutionError, CellTimeoutError, RuntimeError) as error:
+            # Or nbclient trips at exit over a kernel that never started.
+            atexit.unregister(client._cleanup_kernel)
             raise CourseError(f"{path.name} did not run.\n{error}") from error
 
 
