@@ -49,10 +49,16 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser, address):
+def page(browser):
+    with browser.new_page() as page:
+        page.set_default_timeout(PATIENCE)
+        yield page
+
+
+@pytest.fixture
+def visit(page, address):
     """Open a page. Any outside request or error then fails the test."""
-    page, faults = browser.new_page(), []
-    page.set_default_timeout(PATIENCE)
+    faults = []
 
     def allow_only_the_site(route):
         if route.request.url.startswith(address):
@@ -73,7 +79,7 @@ def visit(browser, address):
 
     go.page = page
     yield go
-    page.close()
+    page.close()  # first, so that no late fault is missed
     assert faults == []
 
 

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 pytestmark = pytest.mark.browser
 
-PATIENCE = 120_000  # milliseconds
+SECONDS_TO_START = 120
 ANSWER = """def ball_volume(d, n, rng):
     return 2**d * np.mean((rng.uniform(-1, 1, (n, d)) ** 2).sum(axis=1) < 1)"""
 # The real command, but with a folder and settings that are not the user's.
@@ -54,7 +54,7 @@ def jupyter(pytestconfig, tmp_path_factory):
 
 
 def wait_for(port, server):
-    deadline = time.monotonic() + PATIENCE / 1000
+    deadline = time.monotonic() + SECONDS_TO_START
     while server.poll() is None and time.monotonic() < deadline:
         with socket.socket() as probe:
             if probe.connect_ex(("127.0.0.1", port)) == 0:
@@ -64,10 +64,9 @@ def wait_for(port, server):
 
 
 @pytest.fixture
-def open_notebook(browser, jupyter):
+def open_notebook(page, jupyter):
     # Tall, since JupyterLab draws only the cells that are in view.
-    page = browser.new_page(viewport={"width": 1200, "height": 30_000})
-    page.set_default_timeout(PATIENCE)
+    page.set_viewport_size({"width": 1200, "height": 30_000})
 
     def go(name):
         page.goto(jupyter.format(name))
@@ -75,8 +74,7 @@ def open_notebook(browser, jupyter):
         page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
         return page
 
-    yield go
-    page.close()
+    return go
 
 
 def run_cell(cell):

@@ -24,6 +24,11 @@ EXECUTED = [
 CHAPTERS = [path for path in EXECUTED if path.parent.name != "solutions"]
 
 
+def one_cell(path, source):
+    nbformat.write(new_notebook(cells=[new_code_cell(source)]), path)
+    return path
+
+
 def short(path):
     return f"{path.parent.name}/{path.stem}"
 
@@ -71,8 +76,7 @@ def test_nbval_fails_changed_outputs_and_passes_refreshed_ones(tmp_path):
     for name in ("conftest.py", "pyproject.toml"):
         shutil.copy(ROOT / name, tmp_path)
     source = "import matplotlib.pyplot as plt\nplt.plot([1])\nprint(6 * 7)"
-    fresh = tmp_path / "fresh.ipynb"
-    nbformat.write(new_notebook(cells=[new_code_cell(source)]), fresh)
+    fresh = one_cell(tmp_path / "fresh.ipynb", source)
     refresh(fresh)
     notebook = nbformat.read(fresh, 4)
     notebook.cells[0].outputs[0].text = "41\n"
@@ -90,8 +94,7 @@ def test_nbval_fails_changed_outputs_and_passes_refreshed_ones(tmp_path):
 
 
 def test_a_failed_refresh_leaves_the_notebook_alone(tmp_path):
-    path = tmp_path / "broken.ipynb"
-    nbformat.write(new_notebook(cells=[new_code_cell("1 / 0")]), path)
+    path = one_cell(tmp_path / "broken.ipynb", "1 / 0")
     before = path.read_bytes()
     with pytest.raises(CourseError, match="ZeroDivisionError"):
         refresh(path)
@@ -102,17 +105,15 @@ def test_a_failed_refresh_leaves_the_notebook_alone(tmp_path):
 def test_a_chapter_needs_no_port_if_a_socket_path_fits(
     padding, transport, tmp_path, monkeypatch
 ):
-    path = tmp_path / "chapter.ipynb"
     source = "print(get_ipython().kernel.parent.transport)"
-    nbformat.write(new_notebook(cells=[new_code_cell(source)]), path)
+    path = one_cell(tmp_path / "chapter.ipynb", source)
     with tempfile.TemporaryDirectory("x" * padding, dir="/tmp") as folder:
         monkeypatch.setattr("tempfile.tempdir", folder)
         assert run(path).cells[0].outputs[0].text == f"{transport}\n"
 
 
 def test_a_kernel_that_cannot_start_is_reported(tmp_path, monkeypatch):
-    path = tmp_path / "chapter.ipynb"
-    nbformat.write(new_notebook(cells=[new_code_cell("1")]), path)
+    path = one_cell(tmp_path / "chapter.ipynb", "1")
     (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     command = [sys.executable, "-m", "mcbook", "refresh", path]
