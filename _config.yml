@@ -5,8 +5,8 @@ only_build_toc_files: true
 exclude_patterns: [.*, book/solutions]
 
 repository:
-  # Your copy on GitHub, as https://github.com/OWNER/NAME. This turns on the
-  # Colab and Binder buttons: see docs/publishing.md.
+  # Your copy on GitHub, as https://github.com/OWNER/NAME, for the links to it
+  # and to Colab and Binder. A workflow on GitHub needs no setting here.
   url: ""
 
 execute:
@@ -27,13 +27,18 @@ latex:
 
 sphinx:
   recursive_update: true
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx_exercise
-    - sphinx_proof
-    - mcbook.course.book.extension
   config:
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_copybutton
+      - sphinx_exercise
+      - sphinx_external_toc
+      - sphinx_proof
+      - sphinxcontrib.bibtex
+      - mcbook.course.book.extension
     language: en
     today_fmt: "%B %Y"
     include_patterns: ["book/**"]
@@ -43,10 +48,11 @@ sphinx:
     html_css_files: [book.css]
     html_js_files: [[book.js, {defer: defer}]]
     html_show_copyright: false
-    html_context: {default_mode: auto}
-    html_theme_options:
-      # The default doubles the search box, and disables the menu on phones.
-      navbar_persistent: []
+    html_theme: basic
+    html_permalinks_icon: "#"
+    templates_path: [book/_templates]
+    copybutton_selector: "div:not(.output) > div.highlight pre"
+    copybutton_exclude: ".gp, .go"
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     nb_execution_raise_on_error: true

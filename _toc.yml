@@ -49,6 +49,21 @@ parts:
       - file: book/glossary
       - file: book/which-method
       - file: book/reference
+        sections:
+          - file: book/reference/estimates
+          - file: book/reference/integrals
+          - file: book/reference/variance-reduction
+          - file: book/reference/generators
+          - file: book/reference/samplers
+          - file: book/reference/vectors
+          - file: book/reference/qmc
+          - file: book/reference/markov-chains
+          - file: book/reference/sequential
+          - file: book/reference/optimisation
+          - file: book/reference/models
+          - file: book/reference/plots
+          - file: book/reference/testing
+          - file: book/reference/labs
       - file: book/teaching
       - file: book/bibliography
       - file: book/terms

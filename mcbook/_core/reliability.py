@@ -75,9 +75,11 @@ class ReliabilityWarning(UserWarning):
     >>> import mcbook as mc
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", mc.ReliabilityWarning)
-    ...     mc.mean([0] * 99 + [1])  # doctest: +IGNORE_EXCEPTION_DETAIL
-    Traceback (most recent call last):
-    ReliabilityWarning: ...
+    ...     try:
+    ...         mc.mean([0] * 99 + [1])
+    ...     except mc.ReliabilityWarning:
+    ...         print("stopped")
+    stopped
     """
 
 

@@ -119,11 +119,11 @@ def hand_out_chapters(folder: Path) -> dict[Path, bool]:
     """Copy each chapter that `folder` lacks, with plain Markdown text."""
     # Only this command needs the book's machinery.
     from mcbook.course.book.plain import plain_chapters
+    from mcbook.course.book.sources import copy_name
 
-    numbered = enumerate(plain_chapters().items(), start=1)
     files = {
-        f"{number:02}-{path.name}": notebook_text(notebook).encode()
-        for number, (path, notebook) in numbered
+        copy_name(path): notebook_text(notebook).encode()
+        for path, notebook in plain_chapters().items()
     }
     return _write_new(folder, files)
 

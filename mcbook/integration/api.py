@@ -125,6 +125,8 @@ def integrate(
 
     With a limit for each dimension, `f` gets a point in each row.
 
+    >>> import numpy as np
+    >>> import mcbook as mc
     >>> def in_ball(x):
     ...     return np.sum(x**2, axis=1) <= 1
     >>> ball = mc.integrate(in_ball, -1, [1] * 3, n=1e5, method="plain", rng=0)
@@ -186,6 +188,8 @@ def expect(
 
     Inputs and outputs may have names.
 
+    >>> from scipy import stats
+    >>> import mcbook as mc
     >>> def bar(load, area, limit):
     ...     return {"stress": load / area, "fails": load / area > limit}
     >>> inputs = {"load": stats.norm(100, 10), "area": 2, "limit": 60}

@@ -221,6 +221,7 @@ def mcmc(
     A gamma density, written for one positive number:
 
     >>> import math
+    >>> import mcbook as mc
     >>> chains = mc.mcmc(
     ...     lambda x: 2 * math.log(x) - x, [0.1, 1, 5, 20], 2000,
     ...     lower=0, vectorized=False, rng=0,

@@ -8,6 +8,7 @@ readers can tell apart.
 '#0072B2'
 """
 
+from mcbook.plots.animation import Animation
 from mcbook.plots.display import show_estimates, show_source, show_table, slider
 from mcbook.plots.figures import (
     band,
@@ -24,6 +25,7 @@ __all__ = [
     "GREY",
     "ORANGE",
     "RED",
+    "Animation",
     "band",
     "exact_line",
     "intervals",

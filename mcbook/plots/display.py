@@ -15,6 +15,7 @@ from html import escape
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
+import numpy as np
 from IPython.core.getipython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
@@ -22,11 +23,13 @@ from PIL import Image
 
 from mcbook._core.estimate import Estimate
 from mcbook._core.printing import plus_minus, rounded_like
+from mcbook.plots.style import PIXELS_PER_INCH
 
 T = TypeVar("T")
 
 _FORMULA_OR_MARKUP = re.compile(r"(\$[^$|\n]+\$)|([\\`*_\[\]<>|&{}])")
-_SLIDER_COLOURS = 64  # enough for a line drawing
+_FRAME_COLOURS = 128  # enough for a line drawing
+_FRAME_DPI = 1.5 * PIXELS_PER_INCH
 
 # An attribute and no ids, so that any number of sliders can share a page.
 _ON_INPUT = """
@@ -40,7 +43,7 @@ this.setAttribute('aria-valuetext', setting);
 """
 
 
-def _show(forms: dict[str, str]) -> None:
+def show_forms(forms: dict[str, str]) -> None:
     """Show `forms`, which maps MIME types to contents, the plainest last."""
     if hasattr(get_ipython(), "kernel"):
         display(forms, raw=True)
@@ -70,7 +73,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     | 100 | 0.1 |
     | 400 | 0.05 |
     """
-    _show({"text/markdown": markdown_table(header, rows)})
+    show_forms({"text/markdown": markdown_table(header, rows)})
 
 
 def markdown_table(
@@ -152,7 +155,7 @@ def show_source(*functions: Callable[..., Any]) -> None:
     ...
     """
     code = "\n\n\n".join(map(_source_of, functions))
-    _show({"text/markdown": f"````python\n{code}\n````"})
+    show_forms({"text/markdown": f"````python\n{code}\n````"})
 
 
 def _source_of(function: Callable[..., Any]) -> str:
@@ -209,43 +212,77 @@ def slider(
     if start is not None and start not in choices:
         raise ValueError(f"start must be one of {choices}, not {start!r}")
     first = 0 if start is None else choices.index(start)
+    names = [escape(str(choice)) for choice in choices]
     frames = []
-    for i, choice in enumerate(choices):
+    for i, (choice, name) in enumerate(zip(choices, names, strict=True)):
         figure = draw(choice)
         if not isinstance(figure, Figure):
             raise TypeError(f"draw must return a Figure, not {figure!r}")
-        frames.append(_png(figure))
-        if i == first:  # print has no slider, so the figure names its setting
-            caption = figure.supxlabel(f"{label}: {choice}", size="medium")
-            caption.set(style="italic", parse_math=False)
-            for_print = _png(figure, sharpness=2)
+        attributes = (
+            f'alt="{escape(alt)} ({escape(label)}: {name})" '
+            f'data-setting="{name}" style="max-width: 100%; height: auto;'
+            f'{"" if i == first else " display: none"}"'
+        )
+        frames.append(picture(figure, attributes))
+        if i == first:
+            still = for_print(figure, f"{label}: {choice}")
         plt.close(figure)
-    names = [escape(str(choice)) for choice in choices]
-    images = "".join(
-        f'<img src="data:image/png;base64,{frame}" data-setting="{name}" '
-        f'alt="{escape(alt)} ({escape(label)}: {name})" '
-        f'style="max-width: 100%;{"" if i == first else " display: none"}">'
-        for i, (frame, name) in enumerate(zip(frames, names, strict=True))
-    )
     page = (
-        '<div class="mc-slider">'
+        # Without the second attribute, JupyterLab would take the arrow keys.
+        '<div class="mc-slider" data-lm-suppress-shortcuts="true">'
         '<label style="display: flex; gap: 0.8em; align-items: center">'
         f'{escape(label)} <input type="range" min="0" max="{len(frames) - 1}" '
         f'value="{first}" aria-valuetext="{names[first]}" autocomplete="off" '
-        f'style="flex: 1; min-width: 0" oninput="{escape(_ON_INPUT)}">'
-        f'<output style="min-width: 4em">{names[first]}</output></label>'
-        f"{images}</div>"
+        'style="flex: 1; min-width: 0; height: 44px" '
+        f'oninput="{escape(_ON_INPUT)}">'
+        f'<output style="min-width: 3em">{names[first]}</output></label>'
+        f"{''.join(frames)}</div>"
     )
     text = f"<Slider of {label}: {', '.join(map(str, choices))}>"
-    _show({"text/html": page, "image/png": for_print, "text/plain": text})
+    show_forms({"text/html": page, "image/png": still, "text/plain": text})
 
 
-def _png(figure: Figure, sharpness: int = 1) -> str:
+# Pictures
+
+
+def picture(figure: Figure, attributes: str) -> str:
+    """The figure as HTML, whose image has these attributes."""
+    # While the site is built, a figure has drawings for several screens.
+    html = figure._repr_html_() or (  # type: ignore[attr-defined]
+        f'<img alt="" src="data:image/png;base64,{_png(figure, _FRAME_DPI)}" '
+        f"{size_and_panels(figure)}>"
+    )
+    return html.replace('alt=""', attributes, 1)
+
+
+def size_and_panels(figure: Figure) -> str:
+    """The attributes that size an image, and tell a player where to draw.
+
+    A panel is its left, bottom, width and height, as fractions of the whole.
+    The figure must have been drawn, since that is what places them.
+    """
+    width, height = PIXELS_PER_INCH * figure.get_size_inches()
+    boxes = np.round([ax.get_position().bounds for ax in figure.axes], 4)
+    return (
+        f'width="{width:.0f}" height="{height:.0f}" '
+        f'data-panels="{boxes.tolist()}"'
+    )
+
+
+def for_print(figure: Figure, setting: str) -> str:
+    """Print has no controls, so the figure names the setting that it shows."""
+    title = figure.suptitle(setting, size="medium", style="italic")
+    title.set_parse_math(False)
+    return _png(figure, dpi=2 * figure.dpi)
+
+
+def _png(figure: Figure, dpi: float) -> str:
+    """The whole figure, in base 64."""
     png = io.BytesIO()
     quick = {"compress_level": 0}  # since it is compressed in the next step
-    dpi = sharpness * figure.dpi
-    figure.savefig(png, format="png", dpi=dpi, pil_kwargs=quick)
-    return compact_png(png.getvalue(), colours=_SLIDER_COLOURS)
+    with plt.rc_context({"savefig.bbox": None}):
+        figure.savefig(png, format="png", dpi=dpi, pil_kwargs=quick)
+    return compact_png(png.getvalue(), colours=_FRAME_COLOURS)
 
 
 def compact_png(png: bytes, colours: int) -> str:

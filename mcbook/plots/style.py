@@ -4,12 +4,18 @@ import warnings
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import to_rgb
+from numpy.typing import ArrayLike, NDArray
 
 from mcbook._core.reliability import ReliabilityWarning
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 GREY = "#777777"
+# The page and the text of the site's dark theme.
+DARK_PAPER, DARK_INK = np.array([to_rgb("#15191e"), to_rgb("#e2e6eb")])
+PIXELS_PER_INCH = 104  # on a web page
 
 # The true answer is always a dashed black line.
 EXACT_STYLE: dict[str, Any] = {"color": "black", "ls": "--", "lw": 1}
@@ -49,6 +55,20 @@ def setup() -> None:
     mpl.rcParams.update(_RC_PARAMS)
     warnings.filterwarnings("always", category=ReliabilityWarning)
     warnings.formatwarning = _format_warning
+
+
+def for_dark(rgb: ArrayLike) -> NDArray[np.float64]:
+    """The colours that stand out from a dark page as these do from a white.
+
+    Lightness is reversed and hue is kept. A vivid colour is never darkened,
+    since it shows well on either page.
+    """
+    rgb = np.asarray(rgb, float)
+    lightness = rgb @ [[0.30], [0.59], [0.11]]
+    chroma = np.ptp(rgb, axis=-1, keepdims=True)
+    change = 1 - 2 * lightness
+    change = np.where(change < 0, change * (1 - chroma), change)
+    return DARK_PAPER + np.clip(rgb + change, 0, 1) * (DARK_INK - DARK_PAPER)
 
 
 def _format_warning(

@@ -214,6 +214,7 @@ def euler_maruyama(
     Two coordinates whose noises have the correlation 0.8:
 
     >>> import numpy as np
+    >>> import mcbook as mc
     >>> root = np.linalg.cholesky([[1, 0.8], [0.8, 1]])
     >>> x = mc.euler_maruyama(
     ...     lambda t, x: -x, lambda t, x: root, [0, 0], [0, 0.1], 1e4, rng=1

@@ -1,15 +1,16 @@
 """Run notebooks: for the build, and to store the outputs that tests compare.
 
-A chapter runs once for both the site and the PDF. Its figures are drawn at
-twice the screen's resolution, which paper needs, and are halved for the site.
+A chapter runs once for both the site and the PDF. Each figure is drawn as a PNG
+for paper, and as the SVG files of `screens.py` for the site.
 """
 
 import base64
 import copy
+import hashlib
 import importlib.util
-import io
 import logging
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -18,20 +19,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from nbformat import NotebookNode
-from PIL import Image
 from traitlets.config import Config
 
 from mcbook.course.book import sources
 from mcbook.course.errors import CourseError
-from mcbook.course.files import fingerprint, write_text
+from mcbook.course.files import fingerprint, write_bytes, write_text
 from mcbook.course.notebooks.cells import KERNEL, notebook_text, read_notebook
 
 LIBRARIES = ("numpy", "scipy", "matplotlib", "seaborn", "statsmodels", "sympy")
 MAX_KERNELS = 4
 CELL_TIMEOUT = 300  # seconds
 MAX_SOCKET_PREFIX = 95  # bytes; the whole path must be under 104 on macOS
-# By Sphinx's builder: the factor by which the figures shrink.
-FIGURE_REDUCTION = {"html": 2, "latex": 1}
+FIGURE_OPTIONS = (
+    "--InlineBackend.figure_formats=retina",
+    "--ext=mcbook.course.book.screens",
+)
+DRAWING = re.compile(r"data:image/svg\+xml;base64,([\w+/=]+)")
 # Pictures are bulky and never compared; the build draws them again.
 STORED_TYPES = ("text/plain", "text/markdown", "text/latex")
 
@@ -63,7 +66,7 @@ def private_sockets() -> Iterator[Config]:
         yield config
 
 
-def run(path: Path) -> NotebookNode:
+def run(path: Path, *options: str) -> NotebookNode:
     """The notebook with fresh outputs, from a run in an empty folder."""
     from nbclient import NotebookClient
     from nbclient.exceptions import CellExecutionError, CellTimeoutError
@@ -76,10 +79,7 @@ def run(path: Path) -> NotebookNode:
         shutdown_kernel="immediate",
         timeout=CELL_TIMEOUT,
         log=logging.Logger(__name__, logging.WARNING),
-        extra_arguments=[
-            "--log-level=ERROR",
-            "--InlineBackend.figure_formats=retina",
-        ],
+        extra_arguments=["--log-level=ERROR", *options],
     )
     # The matrices are small, and idle threads would hold up other chapters.
     environment = {"OMP_NUM_THREADS": "1", **os.environ}
@@ -124,7 +124,7 @@ def run_changed_chapters(out: Path, say: Callable[[str], None]) -> Path:
     from jupyter_cache.base import CacheBundleIn
 
     folder = current_cache(out / ".executed")
-    caches = {name: get_cache(folder / name) for name in FIGURE_REDUCTION}
+    caches = {name: get_cache(folder / name) for name in ("html", "latex")}
     changed = []
     for path in sources.chapters():
         try:
@@ -137,12 +137,14 @@ def run_changed_chapters(out: Path, say: Callable[[str], None]) -> Path:
 
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_KERNELS))
     try:
-        runs = {pool.submit(run, path): path for path in changed}
+        runs = {
+            pool.submit(run, path, *FIGURE_OPTIONS): path for path in changed
+        }
         for done, finished in enumerate(as_completed(runs), start=1):
             path = runs[finished]
             for builder, cache in caches.items():
                 notebook = copy.deepcopy(finished.result())
-                _shrink_figures(notebook, FIGURE_REDUCTION[builder])
+                _keep_figures_for(builder, notebook, folder)
                 cache.cache_notebook_bundle(
                     CacheBundleIn(notebook, str(path)),
                     check_validity=False,
@@ -156,10 +158,7 @@ def run_changed_chapters(out: Path, say: Callable[[str], None]) -> Path:
 
 def current_cache(caches: Path) -> Path:
     """Jupyter's cache sees only a notebook's cells, not what they import."""
-    # No chapter uses the course's machinery.
-    key = fingerprint(
-        LIBRARIES, lambda name: not name.startswith(("course/", "cli.py"))
-    )
+    key = fingerprint(LIBRARIES, _runs_in_chapters)
     current = caches / key[:16]
     for other in caches.glob("*"):
         if other != current:
@@ -167,19 +166,30 @@ def current_cache(caches: Path) -> Path:
     return current
 
 
-def _shrink_figures(notebook: NotebookNode, factor: int) -> None:
+def _runs_in_chapters(name: str) -> bool:
+    drawing = name == "course/book/screens.py"
+    return drawing or not name.startswith(("course/", "cli.py"))
+
+
+def _keep_figures_for(
+    builder: str, notebook: NotebookNode, folder: Path
+) -> None:
+    """The site's drawings become files, so that a reader fetches only one."""
     from mcbook.plots.display import compact_png
 
+    def stored(match: re.Match[str]) -> str:
+        svg = base64.b64decode(match[1])
+        name = f"_images/{hashlib.sha256(svg).hexdigest()[:16]}.svg"
+        write_bytes(folder / name, svg)
+        return name
+
     for output in _rich_outputs(notebook):
-        if "image/png" in output.data:
-            png = base64.b64decode(output.data["image/png"])
-            if factor > 1:
-                smaller = io.BytesIO()
-                picture = Image.open(io.BytesIO(png)).convert("RGB")
-                picture.reduce(factor).save(smaller, "png", compress_level=0)
-                png = smaller.getvalue()
-                output.metadata.pop("image/png", None)  # the size to show it at
-            output.data["image/png"] = compact_png(png, 128)
+        if {"text/html", "image/png"} <= set(forms := output.data):
+            html, png = forms.pop("text/html"), forms.pop("image/png")
+            if builder == "html":
+                forms["text/html"] = DRAWING.sub(stored, html)
+            else:
+                forms["image/png"] = compact_png(base64.b64decode(png), 128)
 
 
 def _rich_outputs(notebook: NotebookNode) -> Iterator[NotebookNode]:

@@ -7,8 +7,10 @@ glossary's terms are added, and so are their synonyms, which it has in italics.
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache, partial
 from itertools import groupby
+from urllib.parse import urlencode
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -17,6 +19,7 @@ from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.nodes import make_refnode
+from sphinx_exercise.nodes import solution_node
 
 LINE = re.compile(r"(?P<entry>.+?): (?P<label>\S+)(?: = (?P<words>.+))?")
 GLOSSARY = "book/glossary"
@@ -83,33 +86,41 @@ class ListTerms(SphinxPostTransform):
                 continue
             page = labels[line["label"]][0]
             words = _folded(line["words"] or line["entry"])
-            for said, section in read(page):
-                if words in said:
-                    link = self._link(terms["page"], page, section["ids"][0])
+            for said, node in read(page):
+                if found := re.search(rf"\w*{re.escape(words)}\w*", said):
+                    link = self._link(terms["page"], page, node, found[0])
                     links[line["entry"]].append(link)
                     break
             else:
                 logger.warning("The index's %r is not in %s", words, page)
         return links
 
-    def _link(self, here: str, page: str, anchor: str) -> nodes.reference:
+    def _link(
+        self, here: str, page: str, node: nodes.Node, words: str
+    ) -> nodes.reference:
+        """It shows a section's number, and leads to the words themselves."""
+        sections = [s["ids"][0] for s in _ancestors(node) if _is_titled(s)]
         numbers = self.env.toc_secnumbers.get(page, {})
-        number = numbers.get(f"#{anchor}") or numbers.get("", ())
+        number = numbers.get(f"#{sections[-2:][0]}") or numbers.get("", ())
         place = ".".join(map(str, number)) or self.env.titles[page].astext()
         builder = self.app.builder
-        return make_refnode(builder, here, page, anchor, nodes.Text(place))
+        link = make_refnode(builder, here, page, sections[0], nodes.Text(place))
+        if builder.format == "html":
+            query = urlencode({"highlight": words})
+            link["refuri"] = link["refuri"].replace("#", f"?{query}#")
+        return link
 
 
-def _passages(
-    env: BuildEnvironment, page: str
-) -> list[tuple[str, nodes.section]]:
-    """A page's words and their sections, likeliest definitions first."""
+def _passages(env: BuildEnvironment, page: str) -> list[tuple[str, nodes.Node]]:
+    """A page's words: likeliest definitions first, and solutions last."""
     tree = env.get_doctree(page)
-    return [
-        (_folded(node.astext()), _section(node))
+    found = [
+        node
         for kinds in (nodes.emphasis | nodes.title, nodes.paragraph)
         for node in tree.findall(lambda n, kinds=kinds: isinstance(n, kinds))
     ]
+    found.sort(key=lambda n: solution_node in map(type, _ancestors(n)))
+    return [(_folded(node.astext()), node) for node in found]
 
 
 def _key(entry: str) -> str:
@@ -121,13 +132,14 @@ def _folded(text: str) -> str:
     return " ".join(text.casefold().replace("’", "'").split())
 
 
-def _section(node: nodes.Node) -> nodes.section:
-    """The numbered section that holds a node, or else its page's."""
-    around = []
+def _ancestors(node: nodes.Node) -> Iterator[nodes.Element]:
     while node := node.parent:
-        if isinstance(node, nodes.section):
-            around.append(node)
-    return around[-2:][0]
+        yield node
+
+
+def _is_titled(node: nodes.Element) -> bool:
+    """The body of a box is a section too, but it has no title."""
+    return isinstance(node, nodes.section) and isinstance(node[0], nodes.title)
 
 
 def setup(app: Sphinx) -> None:

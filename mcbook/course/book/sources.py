@@ -1,6 +1,7 @@
 """Where the book's sources are, and what its table of contents lists."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from mcbook.course.files import BOOK_ROOT
 
 def pages() -> list[Path]:
     """The source of every page, in the order of the book."""
-    names = _listed(yaml.safe_load((BOOK_ROOT / "_toc.yml").read_bytes()))
+    names = _listed(_contents())
     paths = (
         BOOK_ROOT / f"{n}.{kind}" for n in names for kind in ("ipynb", "md")
     )
@@ -24,6 +25,18 @@ def notebooks() -> list[Path]:
 
 def chapters() -> list[Path]:
     return [path for path in notebooks() if path.parent.name != "labs"]
+
+
+def copy_name(path: Path) -> str:
+    """What a reader's copy is called. A chapter's differs from its lab's."""
+    if path in (numbered := chapters()):
+        return f"{numbered.index(path) + 1:02}-{path.name}"
+    return path.name
+
+
+@cache
+def _contents() -> dict[str, Any]:
+    return yaml.safe_load((BOOK_ROOT / "_toc.yml").read_bytes())
 
 
 def _listed(entry: dict[str, Any]) -> Iterator[str]:
