@@ -44,6 +44,7 @@ sphinx:
     include_patterns: ["book/**"]
     bibtex_reference_style: author_year
     bibtex_default_style: plain
+    bibtex_cite_id: "cite-{key}"
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [[book.js, {defer: defer}]]

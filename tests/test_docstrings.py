@@ -105,11 +105,11 @@ def test_an_example_runs_as_pasted(name):
 
 
 def test_every_public_name_is_in_the_reference():
-    page = (ROOT / "book/reference.md").read_text("utf-8")
-    listed = set(re.findall(r":: ([\w.]+)", page))
-    assert len(PUBLIC) > 100
-    missing = [n for n in PUBLIC if not {n, n.rpartition(".")[0]} & listed]
-    assert missing == []
+    pages = (ROOT / "book/reference").glob("*.md")
+    text = "".join(page.read_text("utf-8") for page in pages)
+    listed = {f"mcbook.{n}" for n in re.findall(r"(?m)^[\w.]+", text)}
+    assert len(CALLABLES) > 100
+    assert set(CALLABLES) - listed == set()
 
 
 def test_every_topic_names_its_sources_and_gives_them_in_full():

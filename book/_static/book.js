@@ -34,7 +34,7 @@ themeButton.onclick = () => {
 // The contents
 
 const contents = document.getElementById("contents");
-contents.onclick = (event) => event.target.closest("a") && contents.togglePopover(false);
+contents.addEventListener("click", (event) => event.target.closest("a") && contents.togglePopover(false));
 contents.scrollTop = contents.querySelector("a.current")?.offsetTop - contents.clientHeight / 2;
 
 const sectionLinks = all("nav.sections > ul > li > ul > li > a");
@@ -141,6 +141,7 @@ function unfold(element) {
 function land() {
   const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
   if (!target) return;
+  if (target.dataset.now) return location.replace("#" + target.dataset.now);
   // The reference was once one page, and its entries keep their old addresses.
   const moved = target.closest("[data-page]");
   if (moved) return location.replace(moved.dataset.page + location.hash);

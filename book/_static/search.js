@@ -68,9 +68,11 @@ function search(query) {
     let score = scores.reduce((a, b) => a + b, 0) * share ** 2 + (byPhrase && byPhrase[i]) + (bySynonym?.[i] ?? 0) / 2;
     if (spaced(stemsOf(passage.title.replace(/^[\d. ]+/, ""))) === phrase) score *= 1.5;
     if (IN_PASSING.test(passage.title) || IN_PASSING.test(passage.place)) score /= 2;
-    return { passage, score: score * KINDS[passage.kind] };
+    return { passage, score: score * KINDS[passage.kind], whole: share === 1 || bySynonym?.[i] > 0 };
   });
-  const found = results.filter(({ score }) => score > 0).sort((a, b) => b.score - a.score);
+  // Passages with only some of the words are listed where few have them all.
+  const enough = results.filter(({ whole }) => whole).length >= 5;
+  const found = results.filter(({ score, whole }) => (enough ? whole : score > 0)).sort((a, b) => b.score - a.score);
   return { passages: found.map(({ passage }) => passage), patterns, phrases: [typed.map(stem), term ?? []] };
 }
 

@@ -228,12 +228,12 @@ def slider(
             still = for_print(figure, f"{label}: {choice}")
         plt.close(figure)
     page = (
-        # Without the second attribute, JupyterLab would take the arrow keys.
-        '<div class="mc-slider" data-lm-suppress-shortcuts="true">'
+        '<div class="mc-slider">'
         '<label style="display: flex; gap: 0.8em; align-items: center">'
         f'{escape(label)} <input type="range" min="0" max="{len(frames) - 1}" '
         f'value="{first}" aria-valuetext="{names[first]}" autocomplete="off" '
         'style="flex: 1; min-width: 0; height: 44px" '
+        'data-lm-suppress-shortcuts="true" '  # or JupyterLab takes the keys
         f'oninput="{escape(_ON_INPUT)}">'
         f'<output style="min-width: 3em">{names[first]}</output></label>'
         f"{''.join(frames)}</div>"
@@ -248,7 +248,7 @@ def slider(
 def picture(figure: Figure, attributes: str) -> str:
     """The figure as HTML, whose image has these attributes."""
     # While the site is built, a figure has drawings for several screens.
-    html = figure._repr_html_() or (  # type: ignore[attr-defined]
+    html = figure._repr_html_() or (
         f'<img alt="" src="data:image/png;base64,{_png(figure, _FRAME_DPI)}" '
         f"{size_and_panels(figure)}>"
     )
@@ -278,11 +278,20 @@ def for_print(figure: Figure, setting: str) -> str:
 
 def _png(figure: Figure, dpi: float) -> str:
     """The whole figure, in base 64."""
+    settle_layout(figure)
     png = io.BytesIO()
     quick = {"compress_level": 0}  # since it is compressed in the next step
     with plt.rc_context({"savefig.bbox": None}):
         figure.savefig(png, format="png", dpi=dpi, pil_kwargs=quick)
     return compact_png(png.getvalue(), colours=_FRAME_COLOURS)
+
+
+def settle_layout(figure: Figure) -> None:
+    """One pass can leave a label off the edge, if a panel's shape is fixed."""
+    layout = figure.get_layout_engine()
+    if layout and any(ax.get_aspect() != "auto" for ax in figure.axes):
+        for _ in range(3):
+            layout.execute(figure)
 
 
 def compact_png(png: bytes, colours: int) -> str:

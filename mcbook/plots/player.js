@@ -12,7 +12,7 @@
     .mc-controls button:hover { background: #8883 }
     .mc-controls svg { display: block; fill: currentColor }
     .mc-player output { display: grid; gap: 0 1em; padding: 0 8px;
-      grid-template-columns: repeat(auto-fit, minmax(8.5em, 1fr)) }
+      grid-template-columns: repeat(auto-fit, minmax(6.2em, 1fr)) }
     .mc-player output span { padding: 2px 0 }
     .mc-player output b { display: block; white-space: nowrap; font-weight: 600 }
     .mc-player output i { display: inline-block; width: 0.7em; height: 0.7em;
@@ -135,13 +135,14 @@
     player.append(stage);
     const canvas = add(stage, "canvas", { ariaHidden: "true" });
     const controls = add(player, "div", { className: "mc-controls" });
-    controls.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the keys
     const [toggle, back, forward] = ["Play", "Step back", "Step forward"].map((words) => {
       const button = add(controls, "button", { type: "button" });
       name(button, words);
       return button;
     });
     const range = add(controls, "input", { type: "range", max: last, ariaLabel: data.label });
+    // Or JupyterLab would take the keys.
+    for (const control of controls.children) control.dataset.lmSuppressShortcuts = "true";
     const output = add(player, "output");
     const readings = [{ label: data.label, texts: data.steps }, ...data.readings].map((reading) => {
       const entry = add(output, "span"), dot = reading.colours && add(entry, "i");

@@ -9,7 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 SUB_PATH = "/someone/course/"  # as on GitHub Pages
-TIMEOUT = 120_000  # milliseconds
+TIMEOUT = 20_000  # milliseconds
 
 
 class UnderSubPath(SimpleHTTPRequestHandler):
@@ -49,10 +49,21 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
-    with browser.new_page() as page:
+def device():
+    """The browser's settings, which a test may parametrise."""
+    return {}
+
+
+@pytest.fixture
+def page(browser, device):
+    with browser.new_page(**device) as page:
         page.set_default_timeout(TIMEOUT)
         yield page
+
+
+@pytest.fixture(params=["served", "from a disk"])
+def either_address(request, address, site):
+    return address if request.param == "served" else f"{site.as_uri()}/"
 
 
 @pytest.fixture
@@ -61,7 +72,7 @@ def visit(page, address):
     faults = []
 
     def allow_only_the_site(route):
-        if route.request.url.startswith(address):
+        if route.request.url.startswith((address, "file:")):
             route.continue_()
         else:
             faults.append(f"outside request: {route.request.url}")
@@ -71,10 +82,10 @@ def visit(page, address):
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda m: m.type == "error" and faults.append(m.text))
 
-    def go(name, width=1280, query=""):
+    def go(name, width=1280, query="", root=address):
         page.set_viewport_size({"width": width, "height": 800})
-        page.goto(f"{address}{name}.html{query}")
-        page.evaluate("async () => { await window.MathJax?.startup.promise }")
+        page.goto(f"{root}{name}.html{query}")
+        page.wait_for_selector("html[data-ready]")
         return page
 
     go.page = page

@@ -11,7 +11,7 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from mcbook.course.book.extension import INSTALL
+from mcbook.course.book.downloads import INSTALL
 from mcbook.course.notebooks.cells import KERNEL
 
 pytestmark = pytest.mark.slow
@@ -22,10 +22,11 @@ TOC = "format: jb-book\nroot: book/one\nchapters:\n- file: book/two\n"
 class Project:
     def __init__(self, original, root):
         self.root, self.log = root, root / "executed.log"
-        for name in ("mcbook", "book/_static"):
+        for name in ("mcbook", "book/_static", "book/_templates"):
             shutil.copytree(original / name, root / name)
-        for name in ("_config.yml", "book/references.bib", "book/print.tex"):
-            shutil.copy(original / name, root / name)
+        for name in ("references.bib", "print.tex", "anchors.yml"):
+            shutil.copy(original / "book" / name, root / "book")
+        shutil.copy(original / "_config.yml", root)
         (root / "_toc.yml").write_text(TOC)
 
     def write_package(self, word):
@@ -85,7 +86,10 @@ def test_a_rebuild_runs_just_what_an_edit_affects(pytestconfig, tmp_path):
         assert project.build() is None
 
 
-def test_the_repository_alone_turns_the_buttons_on(pytestconfig, tmp_path):
+def test_the_repository_alone_turns_the_buttons_on(
+    pytestconfig, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("GITHUB_REPOSITORY", "another/fork")
     project = Project(pytestconfig.rootpath, tmp_path)
     project.write_package("aardvark")
     project.write_chapter("one", prose="A full stop. And $x$.")
@@ -106,7 +110,12 @@ def test_the_repository_alone_turns_the_buttons_on(pytestconfig, tmp_path):
     assert (branch / "book/two.ipynb").read_bytes() == download.read_bytes()
     assert (branch / "requirements.txt").read_text() == package + "\n"
 
-    project.set_repository("")
+    project.set_repository("")  # so the workflow's own is used
+    assert project.build() == []
+    assert "google.com/github/another/fork/blob/" in project.page("two")
+    assert "git+https://github.com/another/fork" in download.read_text()
+
+    monkeypatch.delenv("GITHUB_REPOSITORY")
     assert project.build() == []
     assert not re.search("google.com|mybinder|github.com", project.page("two"))
     assert "pip" not in download.read_text()

@@ -16,6 +16,7 @@ from mcbook.course.files import BOOK_ROOT
 from tests.book.listings import LIBRARIES, listings, tagged
 
 LONGEST_LISTING = 22  # lines, without the docstring and blank ones
+FIGURES = ("<Figure", "<Slider", "<Animation")
 DRAWING = re.compile(r"\bplt\.(?!show)|\b(ax\w*|fig|sns)\.\w|\.slider\(")
 
 
@@ -62,6 +63,7 @@ def test_it_has_its_parts(prose, code):
     for heading in ("How it fails", "Summary", "Exercises", "Further reading"):
         assert f"\n## {heading}\n" in prose
     assert any("plots.slider(" in cell.source for cell in code)
+    assert sum("cover_panel" in cell.metadata for cell in code) == 1
     exercises = prose.count("{exercise} ★")
     assert 4 <= exercises == prose.count(":class: dropdown") <= 6
 
@@ -151,7 +153,7 @@ def test_every_figure_is_captioned_described_and_referred_to(code, prose):
             o.data.get("text/plain", "") for o in cell.outputs if "data" in o
         ]
         figure = figure_of(cell)
-        drawn = any(text.startswith(("<Figure", "<Slider")) for text in shown)
+        drawn = any(text.startswith(FIGURES) for text in shown)
         assert drawn == bool(figure), cell.source
         if drawn:
             # A table in the same cell would be given the caption too.

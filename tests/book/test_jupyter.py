@@ -14,6 +14,9 @@ from playwright.sync_api import expect
 pytestmark = pytest.mark.browser
 
 SECONDS_TO_START = 120
+INKED = """canvas => canvas.getContext('2d')
+    .getImageData(0, 0, canvas.width, canvas.height).data.filter(Boolean).length
+"""
 ANSWER = """def ball_volume(d, n, rng):
     return 2**d * np.mean((rng.uniform(-1, 1, (n, d)) ** 2).sum(axis=1) < 1)"""
 # The real command, but with a folder and settings that are not the user's.
@@ -115,5 +118,18 @@ def test_a_chapter_runs_and_renders(open_notebook):
 
     frame = page.locator(".mc-slider img:visible")
     before = frame.get_attribute("src")
-    page.locator(".mc-slider input").fill("0")
+    page.locator(".mc-slider input").press("ArrowLeft")
     assert frame.get_attribute("src") != before
+
+
+def test_an_animation_plays_and_takes_the_keys(open_notebook):
+    page = open_notebook("chapters/02-integration.ipynb")
+    page.locator(".jp-InputPlaceholder").first.click()
+    run_cell(page.locator(".jp-CodeCell").first)
+    player = page.locator(".mc-player")
+    player.get_by_role("button", name="Pause").click()
+    points = player.locator("output b").first
+    for key, count in [("Home", "30"), ("ArrowRight", "31"), ("End", "1000")]:
+        player.get_by_role("slider").press(key)
+        expect(points).to_have_text(count)
+    assert player.locator("canvas").evaluate(INKED) > 1000

@@ -8,25 +8,54 @@ from html.parser import HTMLParser
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from playwright.sync_api import expect
 
 from mcbook.course.book import sources
 from mcbook.course.files import BOOK_ROOT
 
 pytestmark = pytest.mark.browser
 
-DESKTOP, PHONE = 1280, 375
-FOLDED = re.compile("toggle-hidden")
+DESKTOP, PHONE = 1280, 390
 AXE = "axe-core@4.14.1"
 COLOUR = ["color-contrast", "link-in-text-block"]  # its default rules on that
 WORDS = """() => {
     const text = document.querySelector('article').cloneNode(true);
-    text.querySelectorAll('pre, code').forEach(node => node.remove());
+    text.querySelectorAll('pre, code, script').forEach(node => node.remove());
     return text.textContent;
 }"""
-FIGURES = """() => [...document.querySelectorAll('article img')].map(i => ({
-    alt: i.alt, drawn: i.naturalWidth, shown: i.width, seen: i.checkVisibility()
+LOAD_FIGURES = """() => Promise.all([...document.images].map(image => {
+    image.loading = 'eager';
+    return image.decode();
 }))"""
+# Each drawing is laid out at the width at which the page shows it.
+FIGURES = """() => Promise.all([...document.querySelectorAll(
+        'figure img, .mc-player img')].map(async image => {
+    const shown = image.closest('figure, .mc-player').querySelector(
+        'img:not([style*="display: none"])');
+    const frame = document.body.appendChild(document.createElement('div'));
+    frame.innerHTML = await (await fetch(image.currentSrc)).text();
+    const svg = frame.firstElementChild;
+    const shape = svg.viewBox.baseVal.height / svg.viewBox.baseVal.width;
+    svg.setAttribute('width', shown.width);
+    svg.setAttribute('height', shown.width * shape);
+    const edge = svg.getBoundingClientRect();
+    const labels = [...svg.querySelectorAll('[id^=text_] > g[transform]')];
+    const found = {
+        alt: image.alt,
+        // Matplotlib draws its letters 100 high, and then scales them.
+        sizes: labels.map(label => label.getScreenCTM())
+            .map(({a, b}) => 100 * Math.hypot(a, b)),
+        overhang: Math.max(0, ...labels.map(l => l.getBoundingClientRect())
+            .filter(box => box.width).flatMap(box => [
+                edge.left - box.left, box.right - edge.right,
+                edge.top - box.top, box.bottom - edge.bottom])),
+    };
+    frame.remove();
+    return found;
+}))"""
+TOO_WIDE = """() => [...document.querySelectorAll('article :is(table, pre)')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1
+        || box.offsetWidth > box.parentNode.clientWidth + 1)
+    .map(box => box.textContent)"""
 CUT_OFF = """() => [...document.querySelectorAll('mjx-container[display]')]
     .filter(formula => formula.scrollWidth > formula.clientWidth + 1)
     .map(formula => formula.textContent)"""
@@ -42,11 +71,8 @@ SERIOUS = """async only => {
         .map(v => `${v.id} (${v.nodes.length}): ${v.nodes[0].html}
             ${v.nodes[0].failureSummary}`);
 }"""
-UNFOLD = """() => {
-    const all = selector => document.querySelectorAll(selector);
-    all('article details').forEach(details => details.open = true);
-    all('.toggle-hidden .toggle-button').forEach(button => button.click());
-}"""
+UNFOLD = """() => document.querySelectorAll('article details')
+    .forEach(details => details.open = true)"""
 
 
 def page_name(path):
@@ -62,60 +88,43 @@ def axe(tmp_path_factory):
         return archive.extractfile("package/axe.min.js").read().decode()
 
 
+@pytest.mark.parametrize("device", [{"reduced_motion": "reduce"}], ids=[""])
 @pytest.mark.parametrize("path", sources.pages(), ids=page_name)
 def test_a_page_is_whole_usable_and_accessible(visit, axe, path):
     # One visit serves every check, since drawing the formulas takes seconds.
     responses = []
     visit.page.on("response", lambda response: responses.append(response))
     page = visit(page_name(path), DESKTOP)
-    if path in sources.chapters():
-        assert_a_light_download(page, responses)
-        assert_a_slider_moves_and_a_solution_unfolds(page)
-
-    page.add_style_tag(content="* { transition: none !important }")
     page.evaluate(UNFOLD)
-    assert page.locator(".toggle-hidden").count() == 0
+    page.evaluate(LOAD_FIGURES)
+    assert sum(len(gzip.compress(r.body(), 6)) for r in responses) < 1.5e6
+    if path in sources.chapters():
+        assert page.locator("article .math").count() > 0
+        assert_a_slider_moves(page)
+
     assert_every_formula_is_drawn(page)
     page.evaluate(DROP_GLYPHS)
     page.add_script_tag(content=axe)
     for width in (DESKTOP, PHONE):
         page.set_viewport_size({"width": width, "height": 800})
         page.evaluate(REDRAWN)
-        assert_formulas_and_figures_fit(page)
+        assert_everything_fits(page, width)
         # A scheme changes nothing but the colours.
         for scheme, only in [("light", {}), ("dark", {"runOnly": COLOUR})]:
             page.emulate_media(color_scheme=scheme)
             page.wait_for_selector(f"html[data-theme={scheme}]")
-            assert (
-                page.evaluate("document.documentElement.scrollWidth") <= width
-            )
             assert page.evaluate(SERIOUS, only) == [], (width, scheme)
 
 
-def assert_a_light_download(page, responses):
-    page.wait_for_load_state("networkidle")
-    assert page.locator("article .math").count() > 0
-    assert sum(len(gzip.compress(r.body(), 6)) for r in responses) < 1.5e6
-
-
-def assert_a_slider_moves_and_a_solution_unfolds(page):
+def assert_a_slider_moves(page):
     slider = page.locator(".mc-slider").first
     frame, setting = slider.locator("img:visible"), slider.locator("output")
     before = frame.get_attribute("src"), setting.text_content()
     slider.locator("input").press("ArrowRight")
-    expect(frame).to_have_count(1)
     assert frame.get_attribute("src") != before[0]
     assert frame.get_attribute("data-setting") == setting.text_content()
     assert setting.text_content() != before[1]
-
-    solution = page.locator(".solution").first
-    expect(solution).to_have_class(FOLDED)
-    folded = solution.bounding_box()["height"]
-    solution.locator("button.toggle-button").press("Enter")
-    expect(solution).not_to_have_class(FOLDED)
-    assert solution.bounding_box()["height"] > folded
-    solution.locator(".admonition-title").first.click()
-    expect(solution).to_have_class(FOLDED)
+    assert slider.locator("input").bounding_box()["height"] >= 44
 
 
 def assert_every_formula_is_drawn(page):
@@ -128,15 +137,22 @@ def assert_every_formula_is_drawn(page):
     assert "$" not in page.evaluate(WORDS)
 
 
-def assert_formulas_and_figures_fit(page):
-    # Half of a formula can pass for a whole one.
+def assert_everything_fits(page, width):
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    # Half of a formula or of a table can pass for a whole one.
     assert page.evaluate(CUT_OFF) == []
+    assert page.evaluate(TOO_WIDE) == []
 
-    for figure in page.evaluate(FIGURES):
+    page.evaluate(LOAD_FIGURES)
+    figures = page.evaluate(FIGURES)
+    assert len(figures) >= page.locator("article figure").count()
+    for figure in figures:
         assert len(figure["alt"].split()) > 5
-        assert figure["drawn"] > 0
-        # Below this, the smallest labels are under six pixels high.
-        assert figure["shown"] >= 0.37 * figure["drawn"] or not figure["seen"]
+        assert min(figure["sizes"]) >= 11, (width, figure["alt"])
+        assert figure["overhang"] < 1, (width, figure["alt"])
+
+
+KEYS = ("href", "src", "srcset")
 
 
 class Links(HTMLParser):
@@ -148,7 +164,7 @@ class Links(HTMLParser):
     def handle_starttag(self, tag, attributes):
         given = dict(attributes)
         self.ids.add(given.get("id"))
-        self.targets |= {given[key] for key in ("href", "src") if key in given}
+        self.targets |= {given[key] for key in KEYS if key in given}
 
 
 def test_no_link_within_the_site_is_broken(site):
@@ -168,3 +184,15 @@ def test_a_full_stop_stays_with_its_own_formula(site):
     for path in site.glob("book/**/*.html"):
         text = path.read_text("utf-8")
         assert not re.search(r"\\\)</span>([.,:;?])</span>\1", text), path
+
+
+def test_every_address_of_the_released_site_still_works(site):
+    stored = BOOK_ROOT / "tests/book/stored/anchors-b90d4e9.txt"
+    for name, *anchors in map(str.split, stored.read_text().splitlines()):
+        assert set(anchors) - Links(site / name).ids == set(), name
+
+
+def test_the_bibliography_has_no_numbers_that_the_text_does_not_use(visit):
+    works = visit("book/bibliography").locator(".cited").all_inner_texts()
+    assert len(works) > 100
+    assert [work for work in works if re.match(r"\W*\d", work)] == []

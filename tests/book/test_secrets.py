@@ -1,6 +1,5 @@
 """No lab's solution is in the site, its sources, its search or the wheel."""
 
-import json
 import re
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import zipfile
 
 import nbformat
 import pytest
-from sphinx.search.en import SearchEnglish
 
 from mcbook.course.book import sources
 from mcbook.course.files import BOOK_ROOT
@@ -44,31 +42,10 @@ def assert_kept(secrets, name, data):
 @pytest.mark.browser
 def test_the_site_and_its_sources(site, secrets):
     files = [path for path in site.rglob("*") if path.is_file()]
-    assert site / "_sources/book/labs/mcmc.ipynb" in files
+    for name in ("_sources/book/labs/mcmc.ipynb", "_static/search-index.js"):
+        assert site / name in files
     for path in files:
         assert_kept(secrets, path.as_posix(), path.read_bytes())
-
-
-@pytest.mark.browser
-def test_the_search_index(site):
-    text = (site / "searchindex.js").read_text("utf-8")
-    index = json.loads(text[text.index("{") : text.rindex("}") + 1])
-    assert len(index["docnames"]) == len(sources.pages())
-    stem = SearchEnglish({}).stem
-    for path in ROOT.glob("book/solutions/*.ipynb"):
-        page = index["docnames"].index(f"book/labs/{path.stem}")
-        solved, blank = (
-            {stem(word) for word in re.findall(r"\w+", text_of(p))}
-            for p in (path, ROOT / "book/labs" / path.name)
-        )
-        terms = {
-            term
-            for term, pages in index["terms"].items()
-            if page in (pages if isinstance(pages, list) else [pages])
-        }
-        assert len(terms & blank) > 100
-        assert len(solved - blank) > 20
-        assert terms & (solved - blank) == set()
 
 
 @pytest.mark.installs

@@ -2,21 +2,25 @@
 
 import importlib.resources
 import re
+from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any
 
+import yaml
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx.util import logging
 from sphinx_exercise.nodes import solution_node
 
-from mcbook.course.files import write_bytes
+from mcbook.course.files import BOOK_ROOT, write_bytes
 
 # This build of MathJax holds its own fonts and every TeX extension.
 MATHJAX = "mathjax/tex-svg-full.js"
 # Any other is an extension's, for a theme that the book does not use.
 ASSETS = re.compile(r"book\.|clipboard|copybutton\.js|documentation_|mathjax")
+logger = logging.getLogger(__name__)
 
 
 def setup(app: Sphinx) -> None:
@@ -45,8 +49,11 @@ def restyle(app: Sphinx, tree: nodes.document, page: str) -> None:
     for solution in list(tree.findall(solution_node)):
         title, *body = solution.children
         name = escape(title.astext().partition(" (")[0])
-        start = f'<details class="solution" id="{solution["ids"][0]}">'
-        opening = raw_html(f"{start}<summary>{name}</summary>")
+        exercise = solution["target_label"]
+        opening = raw_html(
+            f'<details class="solution" id="solution-{exercise}">'
+            f'<summary id="{solution["ids"][0]}">{name}</summary>'
+        )
         folded = [opening, *body, raw_html("</details>")]
         solution.parent.replace(solution, folded)
 
@@ -81,7 +88,28 @@ def finish_page(
         body = body.replace("<p>Proof. ", "<p><em>Proof.</em> ")
         # This label would hide the words that a sighted reader sees.
         body = body.replace(' aria-label="Toggle hidden content"', "")
+        body = _with_old_anchors(page, body)
         context["body"] = re.sub(r"(?s)(?<=<pre>).*?(?=</pre>)", _lines, body)
+
+
+def _with_old_anchors(page: str, body: str) -> str:
+    """Links to a released site must lead to the same place as they did."""
+    moved = _moved_anchors().get(page, {})
+    # Sphinx numbers some anchors, and may since have reused a number.
+    body = re.sub(r' id="([^"]+)"', lambda m: m[0] * (m[1] not in moved), body)
+    for old, new in moved.items():
+        start = re.search(rf'<\w+ [^<>]*\bid="{re.escape(new)}".*?>', body)
+        if not start:
+            logger.warning("%s has no anchor %r, for %r", page, new, old)
+            continue
+        pointer = f'<span id="{old}" data-now="{new}"></span>'
+        body = body[: start.end()] + pointer + body[start.end() :]
+    return body
+
+
+@cache
+def _moved_anchors() -> dict[str, dict[str, str]]:
+    return yaml.safe_load((BOOK_ROOT / "book/anchors.yml").read_bytes())
 
 
 def _lines(code: re.Match[str]) -> str:

@@ -45,6 +45,8 @@ def arrange(app: Sphinx, tree: nodes.document, page: str) -> None:
 
 
 def _restyle(tree: nodes.document) -> None:
+    for block in _of_class(tree, "start") + _of_class(tree, "simulation"):
+        block.parent.remove(block)  # the front page's buttons and player
     for cell in list(tree.findall(nodes.container)):
         if "tag_hide-input" in cell["classes"]:
             for code in _of_class(cell, "cell_input"):

@@ -117,18 +117,15 @@ class LinkEntries(SphinxPostTransform):
             tree = self.env.get_doctree(page)
             address = self.app.builder.get_relative_uri(here, page)
             section = tree.next_node(nodes.section)
-            html = f'<section class="topic" id="{section["ids"][0]}"><h2>'
+            anchor, *others = section["ids"]
+            html = f'<section class="topic" id="{anchor}">{_spans(others)}<h2>'
             html += f'<a href="{address}">{section[0].astext()}</a></h2><ul>'
             for entry in _entries(tree):
                 first, *members = _anchors(entry)
                 html += f'<li id="{first}" data-page="{address}">'
-                html += "".join(f'<span id="{m}"></span>' for m in members)
+                html += _spans(members)
                 html += f'<a href="{address}#{first}"><code>'
                 html += f"{_as_written(first)}</code></a></li>"
-            for target in tree.findall(nodes.Element):
-                for anchor in target["ids"]:
-                    if anchor.startswith("module-"):
-                        html = html.replace("<h2>", f'<h2 id="{anchor}">')
             yield raw_html(f"{html}</ul></section>")
 
 
@@ -139,6 +136,10 @@ def _entries(tree: nodes.Node) -> list[addnodes.desc]:
 def _anchors(entry: addnodes.desc) -> list[str]:
     signatures = entry.findall(addnodes.desc_signature)
     return [anchor for signature in signatures for anchor in signature["ids"]]
+
+
+def _spans(anchors: list[str]) -> str:
+    return "".join(f'<span id="{anchor}"></span>' for anchor in anchors)
 
 
 def _as_written(name: str) -> str:

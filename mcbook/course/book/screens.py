@@ -28,7 +28,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from PIL import Image
 
-from mcbook.plots.display import size_and_panels
+from mcbook.plots.display import settle_layout, size_and_panels
 from mcbook.plots.style import for_dark
 
 NARROW = "(max-width: 640px)"  # as in the theme's style sheet
@@ -47,7 +47,7 @@ SVG_SETTINGS: dict[Any, Any] = {
 
 
 def load_ipython_extension(shell: object) -> None:
-    Figure._repr_html_ = picture  # type: ignore[attr-defined]
+    Figure._repr_html_ = picture  # type: ignore[method-assign,assignment]
 
 
 def picture(figure: Figure) -> str:
@@ -89,6 +89,7 @@ def _sources(figure: Figure) -> list[str]:
 
 def _svg(figure: Figure) -> str:
     text = io.StringIO()
+    settle_layout(figure)
     if layout := figure.get_layout_engine():  # or savefig would draw twice
         layout.execute(figure)
     with mpl.rc_context(SVG_SETTINGS):
@@ -122,8 +123,8 @@ def _recoloured(svg: str, dark: bool) -> str:
     """The drawing for one page, with each of its images on a small palette."""
 
     def image(match: re.Match[str]) -> str:
-        pixels = Image.open(io.BytesIO(base64.b64decode(match[0])))
-        pixels = pixels.quantize(32, Image.Quantize.FASTOCTREE)
+        whole = Image.open(io.BytesIO(base64.b64decode(match[0])))
+        pixels = whole.quantize(32, Image.Quantize.FASTOCTREE)
         if dark:
             palette = np.reshape(pixels.getpalette("RGBA") or [], (-1, 4))
             palette[:, :3] = np.rint(255 * for_dark(palette[:, :3] / 255))
@@ -206,7 +207,8 @@ def _redraw_legend(
     """Use as many columns as fit, and make the figure taller to match."""
     labels = [text.get_text() for text in legend.get_texts()]
     # The legend's own copy of an error bar would lack its marker.
-    handles = dict(zip(labels, legend.legend_handles, strict=True))
+    copies = zip(labels, legend.legend_handles, strict=True)
+    handles: dict[str, Any] = dict(copies)
     for ax in panels:
         artists, names = ax.get_legend_handles_labels()
         for name, artist in zip(names, artists, strict=True):
@@ -214,7 +216,7 @@ def _redraw_legend(
                 handles[name] = artist
     figure = panels[0].get_figure(root=True)
     assert figure is not None
-    for columns in range(min(3, len(labels)), 0, -1):
+    for columns in range(min(4, len(labels)), 0, -1):
         legend.remove()
         legend = legend.parent.legend(
             [handles[label] for label in labels],
@@ -227,7 +229,7 @@ def _redraw_legend(
             handletextpad=0.5,
             **place,
         )
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = np.divide(legend.get_window_extent().size, figure.dpi)
         if width < 0.92 * NARROW_WIDTH:
             break
     figure.set_figheight(figure.get_figheight() + height)

@@ -20,7 +20,10 @@ from mcbook.course.files import write_text
 INDEX = "_static/search-index.js"
 LISTS = ("book/terms", "book/reference")  # these only point to other pages
 # A result must lead to words that the reader can see.
-UNSEEN = "details, script, .headerlink, .run, .names, .taught, div.math, .sig"
+UNSEEN = (
+    "details, script, div.math, .headerlink, .run, "
+    ".names, .taught, .sig, .rubric"
+)
 SIGNS = latex_symbols | {
     **{r"\le": "≤", r"\ge": "≥", r"\pm": "±", r"\times": "×", r"\to": "→"},
     **{r"\approx": "≈", r"\infty": "∞", r"\sqrt": "√", r"\cdot": "·"},
@@ -65,7 +68,7 @@ def _record_of(app: Sphinx, page: str) -> Path:
 
 def passages(page: str, html: str) -> Iterator[dict[str, Any]]:
     """Each section of a page, and each entry of a glossary or a list."""
-    soup = BeautifulSoup(html, "html.parser")
+    soup: Any = BeautifulSoup(html, "html.parser")
     names = {id(entry): entry.dt.get("id") for entry in soup.select("dl.py")}
     for unseen in soup.select(UNSEEN):
         unseen.extract()
@@ -93,9 +96,8 @@ def passages(page: str, html: str) -> Iterator[dict[str, Any]]:
         meaning = term.find_next_sibling("dd")
         yield passage("term", term["id"], _words(term.extract()), meaning)
     for work in soup.select(".cited"):
-        authors, year = _words(work), re.findall(r"\b[12]\d{3}\b", _words(work))
-        title = f"{re.split(r'(?<=[a-z]{2})[.] ', authors)[0]} ({year[0]})"
-        yield passage("work", work["id"], title, work)
+        authors = re.split(r"(?<=\w\w)\. ", _words(work))[0]
+        yield passage("work", work["id"], authors, work)
     # Innermost first, so that each is taken out of the one that holds it.
     for entry in reversed(soup.select("dl.py")):
         if name := names[id(entry)]:
