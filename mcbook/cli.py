@@ -1,7 +1,7 @@
 """The ``mcbook`` command."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Annotated
@@ -74,9 +74,25 @@ def book(
 
 
 @_command
+def start(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write the labs, the chapters and a start page into DIR."""
+    from mcbook.course.handouts import prepare_folder
+
+    _say(prepare_folder(folder))
+
+
+@_command
+def check(notebook: Path) -> None:
+    """Grade your own lab, as your instructor will."""
+    from mcbook.course.own_grade import check_file
+
+    _say(check_file(notebook))
+
+
+@_command
 def labs(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write the student notebooks into DIR, keeping any already there."""
-    from mcbook.course.release import hand_out
+    from mcbook.course.handouts import hand_out
 
     _list_copies(hand_out(folder))
 
@@ -84,7 +100,7 @@ def labs(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @_command
 def chapters(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write the chapters as notebooks into DIR, keeping any already there."""
-    from mcbook.course.release import hand_out_chapters
+    from mcbook.course.handouts import hand_out_chapters
 
     _list_copies(hand_out_chapters(folder))
 
@@ -205,9 +221,9 @@ def refresh(notebooks: list[Path]) -> None:
         typer.echo(f"Refreshed {path}")
 
 
-def _list_copies(copies: dict[Path, bool]) -> None:
-    for path, is_new in copies.items():
-        _say(f"Wrote {path}" if is_new else f"Kept your {path}")
+def _list_copies(copies: Mapping[Path, str]) -> None:
+    for path, state in copies.items():
+        _say(state.format(path))
 
 
 def _say(text: str, err: bool = False) -> None:

@@ -6,3 +6,4 @@ from .checks.samplers import SamplerCheck as SamplerCheck
 from .checks.values import ValueCheck as ValueCheck
 from .errors import Mistake as Mistake
 from .labs import get_lab as get_lab
+from .own_grade import check_notebook as check_notebook

@@ -27,6 +27,14 @@ class Mistake(Exception):
     """
 
 
+class Explained(Mistake):
+    """A mistake whose hint names its cause, so that no other is looked for."""
+
+
+class Halted(Explained):
+    """The answer crashed or passed a limit, and cannot be called again."""
+
+
 class NoReference(Exception):
     """A check lacks what it would compare the answer with."""
 

@@ -1,9 +1,8 @@
-"""Make the copies of notebooks that students are given.
+"""Make the students' version of a solution notebook.
 
 `release` blanks a solution notebook. If that defines a lab of its own, nothing
 is written unless the solution passes the checks, the blank lab fails them, and
-they use no code from a solution. `hand_out` and `hand_out_chapters` copy the
-book's own notebooks, and never overwrite a student's work.
+they use no code from a solution.
 """
 
 import json
@@ -12,14 +11,9 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from mcbook.course.errors import CourseError
-from mcbook.course.files import write_bytes, write_keeping_old
+from mcbook.course.files import write_keeping_old
 from mcbook.course.grading.grader import Grader
-from mcbook.course.labs import LABS
-from mcbook.course.notebooks.assignment import (
-    Assignment,
-    read_assignment,
-    student_notebook,
-)
+from mcbook.course.notebooks.assignment import Assignment, read_assignment
 from mcbook.course.notebooks.cells import (
     as_cell,
     code_of,
@@ -107,33 +101,3 @@ def _require_standalone(assignment: Assignment, solution: Program) -> None:
                 "students will not have yours. Give the checks their own code, "
                 "or use a check that compares with the reference."
             )
-
-
-def hand_out(folder: Path) -> dict[Path, bool]:
-    """Copy each lab that `folder` lacks; say of each whether it is new."""
-    labs = (student_notebook(name) for name in LABS)
-    return _write_new(folder, {lab.name: lab.read_bytes() for lab in labs})
-
-
-def hand_out_chapters(folder: Path) -> dict[Path, bool]:
-    """Copy each chapter that `folder` lacks, with plain Markdown text."""
-    # Only this command needs the book's machinery.
-    from mcbook.course.book.plain import plain_chapters
-    from mcbook.course.book.sources import copy_name
-
-    files = {
-        copy_name(path): notebook_text(notebook).encode()
-        for path, notebook in plain_chapters().items()
-    }
-    return _write_new(folder, files)
-
-
-def _write_new(folder: Path, files: dict[str, bytes]) -> dict[Path, bool]:
-    folder.mkdir(parents=True, exist_ok=True)
-    is_new = {}
-    for name, content in files.items():
-        copy = folder / name
-        is_new[copy] = not (copy.exists() or copy.is_symlink())
-        if is_new[copy]:
-            write_bytes(copy, content)
-    return is_new

@@ -13,6 +13,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -160,7 +161,8 @@ def compare(
     ----------
     methods : mapping from names to functions
         Each is called as ``method(n=n, rng=rng)``, and returns a real
-        `Estimate`. The others are measured against the first.
+        `Estimate` or a pair ``(value, standard error)`` from n evaluations.
+        The others are measured against the first.
     n : int
         The evaluations in each run.
     runs : int
@@ -230,9 +232,15 @@ def _timed_run(
     started = time.perf_counter()
     estimate = method(n=n, rng=rng)
     seconds = time.perf_counter() - started
+    match estimate:
+        case (Real() as value, Real() as stderr):
+            estimate = Estimate(float(value), float(stderr), n)
     value = estimate.value if isinstance(estimate, Estimate) else None
     if not isinstance(value, float):
-        raise TypeError(f"{name} must return a real Estimate, not {estimate!r}")
+        raise TypeError(
+            f"{name} must return a real Estimate or a pair (value, standard "
+            f"error), not {estimate!r}"
+        )
     if not 0 <= estimate.stderr < math.inf:
         raise ValueError(f"{name} gave no error bar, so it cannot be compared")
     return estimate, seconds / max(estimate.n, 1)

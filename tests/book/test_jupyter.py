@@ -42,6 +42,8 @@ def jupyter(pytestconfig, tmp_path_factory):
     folders = {
         f"JUPYTER_{kind}_DIR": str(home / kind) for kind in ("CONFIG", "DATA")
     }
+    (home / "my-labs").mkdir()
+    (home / "my-labs/random.py").write_text("print('a first try')")
     server = psutil.Popen(
         [sys.executable, "-c", LAUNCH, home / "my-labs", *options],
         cwd=pytestconfig.rootpath,
@@ -85,20 +87,44 @@ def run_cell(cell):
     cell.page.keyboard.press("Control+Enter")
 
 
-def test_a_blank_answer_and_a_right_one_are_told_apart(open_notebook):
-    page = open_notebook("integration.ipynb")
-    cells = page.locator(".jp-CodeCell")
+def test_from_the_start_page_to_a_grade(page, jupyter):
+    page.set_viewport_size({"width": 1200, "height": 30_000})
+    page.goto(jupyter.replace("doc/tree/{}", ""))
+    expect(page.get_by_role("heading", name="Start here")).to_be_visible()
+    page.get_by_role("link", name="Monte Carlo integration").first.click()
+    lab = page.locator(".jp-NotebookPanel", has_text="Objective.")
+    expect(lab).to_be_visible()
+    page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
+    cells = lab.locator(".jp-CodeCell")
     answer = cells.filter(has_text="def ball_volume")
     check = cells.filter(has_text='check("ball_volume"')
-    result = check.locator(".jp-OutputArea")
+    result, grade = (c.locator(".jp-OutputArea") for c in (check, cells.last))
     for cell in (cells.first, answer, check):
         run_cell(cell)
     expect(result).to_contain_text("Not answered yet")
 
-    answer.locator(".cm-content").fill(ANSWER)
-    for cell in (answer, check):
-        run_cell(cell)
-    expect(result).to_contain_text("✓ ball_volume passes")
+    for code, words in [
+        (ANSWER.replace("2**d * ", ""), "Likely cause: The fraction of hits"),
+        (ANSWER, "✓ ball_volume passes"),
+    ]:
+        answer.locator(".cm-content").fill(code)
+        for cell in (answer, check):
+            run_cell(cell)
+        expect(result).to_contain_text(words)
+
+    run_cell(cells.last)
+    expect(grade).to_contain_text("3 of 10")
+    expect(grade).to_contain_text("it is unsaved")
+    page.keyboard.press("Control+s")
+    page.get_by_text("Saving completed").wait_for()
+    run_cell(cells.last)
+    expect(grade).to_contain_text("as it was saved")
+    expect(grade).to_contain_text("Written answers are still blank")
+    expect(grade).to_contain_text("3 of 10")
+
+    lab.get_by_role("link", name="chapter 2").click()
+    title = page.get_by_role("heading", name="2. Monte Carlo integration")
+    expect(title).to_be_visible()
 
 
 def test_a_chapter_runs_and_renders(open_notebook):
@@ -124,7 +150,6 @@ def test_a_chapter_runs_and_renders(open_notebook):
 
 def test_an_animation_plays_and_takes_the_keys(open_notebook):
     page = open_notebook("chapters/02-integration.ipynb")
-    page.locator(".jp-InputPlaceholder").first.click()
     run_cell(page.locator(".jp-CodeCell").first)
     player = page.locator(".mc-player")
     player.get_by_role("button", name="Pause").click()

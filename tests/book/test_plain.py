@@ -17,7 +17,7 @@ from mcbook.course.book.plain import (
 )
 from mcbook.course.errors import CourseError
 from mcbook.course.files import BOOK_ROOT
-from mcbook.course.release import hand_out_chapters
+from mcbook.course.handouts import Copy, hand_out_chapters
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +86,7 @@ def test_a_loose_reference_is_named(role, monkeypatch, tmp_path):
 def test_a_students_copy_of_a_chapter_is_kept(tmp_path):
     (mine := tmp_path / "02-integration.ipynb").write_text("my notes")
     is_new = hand_out_chapters(tmp_path)
-    assert [path for path, new in is_new.items() if not new] == [mine]
+    assert [path for path, new in is_new.items() if new != Copy.NEW] == [mine]
     assert len(is_new) == len(sources.chapters())
     assert mine.read_text() == "my notes"
 

@@ -35,6 +35,7 @@ if not find_spec("mcbook"):
 def setup(app: Sphinx) -> None:
     app.add_config_value("mcbook_repository", "", rebuild="html")
     app.connect("config-inited", find_repository)
+    app.connect("source-read", link_labs_to_pages)
     app.connect("html-page-context", offer_notebook)
     app.connect("build-finished", write_notebooks)
 
@@ -53,6 +54,17 @@ def find_repository(app: Sphinx, config: Config) -> None:
             "In _config.yml, repository.url must be empty or of the form "
             f"https://github.com/OWNER/NAME, not {address!r}"
         )
+
+
+def link_labs_to_pages(app: Sphinx, page: str, source: list[str]) -> None:
+    """A lab's links are written for the folder that ``mcbook start`` makes."""
+    if page.startswith("book/labs/"):
+        text = source[0].replace("](start-here.ipynb)", "](../index.md)")
+        for path in sources.pages():
+            name = Path(sources.copy_name(path)).with_suffix(".ipynb")
+            address = path.relative_to(BOOK_ROOT / "book").as_posix()
+            text = text.replace(f"](chapters/{name})", f"](../{address})")
+        source[0] = text
 
 
 def offer_notebook(

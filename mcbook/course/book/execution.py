@@ -115,6 +115,9 @@ def keep_only_text(notebook: NotebookNode) -> None:
             k: v for k, v in output.data.items() if k in STORED_TYPES
         }
         output.metadata = {}
+    for cell in notebook.cells:
+        if "outputs" in cell:  # a slow check leaves an empty one
+            cell.outputs = [o for o in cell.outputs if o.get("data") != {}]
 
 
 def run_changed_chapters(out: Path, say: Callable[[str], None]) -> Path:

@@ -1,7 +1,8 @@
 """Rewrite a chapter in plain Markdown, which reads well in any Jupyter.
 
 MyST's boxes, roles and labels become the words and numbers that the site
-shows, citations are written out, and the solutions move to the end.
+shows, citations are written out, and the solutions move to the end. Where a
+reader has the other pages as notebooks too, references to them stay links.
 """
 
 import re
@@ -9,16 +10,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_markdown_cell, new_notebook
 from pybtex.database import Entry, parse_file
 from pybtex.richtext import Text
 
 from mcbook.course.book import sources
 from mcbook.course.errors import CourseError
-from mcbook.course.files import BOOK_ROOT
-from mcbook.course.notebooks.cells import read_notebook
+from mcbook.course.files import BOOK_ROOT, read_text
+from mcbook.course.notebooks.cells import KERNEL, read_notebook
 
 BOX = re.compile(
     r"^```\{(?:prf:)?(?P<kind>[\w-]+)\} *(?P<title>.*)\n"
@@ -28,7 +30,9 @@ BOX = re.compile(
 EQUATION = re.compile(r"\$\$ \((?P<label>[\w-]+)\)")
 TARGET = re.compile(r"^\((?P<label>[\w-]+)\)=\n", re.M)
 ROLE = re.compile(r"\{(?P<role>[\w:]+)\}`(?P<content>[^`]+)`")
-PAGE_LINK = re.compile(r"\[([^][]+)\]\([\w./-]+\.(?:ipynb|md)(?:#[\w-]+)?\)")
+PAGE_LINK = re.compile(r"\[([^][]+)\]\(([\w./-]+\.(?:ipynb|md))(?:#[\w-]+)?\)")
+GLOSSARY = re.compile(r"(?ms)^```\{glossary\}\n(.*?)^```$")
+DRAWN = ("<Figure", "<Slider", "<Animation")
 SOLUTION_EDGE = re.compile(
     r"^```\{solution-(?:start|end)\} *(\S*)\n(?::.*\n)*```$", re.M
 )
@@ -78,21 +82,67 @@ def _from_latex(text: str) -> str:
     return str(Text.from_latex(text))
 
 
-def plain_chapters() -> dict[Path, NotebookNode]:
-    """Each chapter, not yet run, with its solutions moved to the end."""
+class _Page(NamedTuple):
+    """What the text of one page can refer to."""
+
+    path: Path
+    names: dict[str, str]  # of labels
+    homes: dict[str, Path]  # the pages that hold them
+    links: Mapping[Path, str]  # the addresses of the reader's other notebooks
+    citations: Citations
+
+    def link(self, words: str, target: Path | None) -> str:
+        if target is None or target == self.path or target not in self.links:
+            return words
+        return f"[{words}]({self.links[target]})"
+
+
+def plain_chapters(links: Mapping[Path, str] = {}) -> dict[Path, NotebookNode]:
+    """Each chapter, with its tables but no figures, and its solutions last."""
     notebooks = {path: read_notebook(path) for path in sources.chapters()}
-    names: dict[str, str] = {}
-    for number, notebook in enumerate(notebooks.values(), start=1):
-        names |= numbered_labels(notebook, number)
+    labels = _labels(notebooks)
     for number, (path, notebook) in enumerate(notebooks.items(), start=1):
         try:
-            _simplify(notebook, number, names)
+            _simplify(
+                notebook, number, _Page(path, *labels, links, Citations())
+            )
         except KeyError as key:
             raise CourseError(
                 f"{path.name} refers to {key}, which is in no chapter, and not "
                 "in references.bib."
             ) from None
     return notebooks
+
+
+def plain_appendix(path: Path, links: Mapping[Path, str]) -> NotebookNode:
+    """A page of Markdown as a notebook, which Jupyter opens ready to read."""
+
+    def entries(glossary: re.Match[str]) -> str:
+        text = re.sub(r"(?m)^(\S.*)\n", r"**\1.**\n", glossary[1])
+        return re.sub(r"(?m)^ +", "", text)
+
+    labels = _labels({p: read_notebook(p) for p in sources.chapters()})
+    page = _Page(path, *labels, links, Citations())
+    text = _plain(GLOSSARY.sub(entries, read_text(path)), page)
+    cells = [new_markdown_cell(text, id="text")]
+    return new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
+
+
+def _labels(
+    chapters: Mapping[Path, NotebookNode],
+) -> tuple[dict[str, str], dict[str, Path]]:
+    names: dict[str, str] = {}
+    homes = {
+        target["label"]: path
+        for path in sources.pages()
+        if path.suffix == ".md"
+        for target in TARGET.finditer(read_text(path))
+    }
+    for number, (path, notebook) in enumerate(chapters.items(), start=1):
+        own = numbered_labels(notebook, number)
+        names |= own
+        homes |= dict.fromkeys(own, path)
+    return names, homes
 
 
 def numbered_labels(notebook: NotebookNode, chapter: int) -> dict[str, str]:
@@ -117,20 +167,23 @@ def figure_of(cell: NotebookNode) -> NotebookNode | None:
     return cell.metadata.get("mystnb", {}).get("figure")
 
 
-def _simplify(
-    notebook: NotebookNode, number: int, names: dict[str, str]
-) -> None:
-    citations = Citations()
+def _simplify(notebook: NotebookNode, number: int, page: _Page) -> None:
+    names = page.names
     cells = list(_solutions_last(_captioned(notebook.cells, names), names))
+    first = next((cell for cell in cells if cell.cell_type == "code"), None)
     for cell in cells:
         if cell.cell_type == "markdown":
-            cell.source = _plain(cell.source, names, citations)
-        else:
-            folded = "hide-input" in cell.metadata.get("tags", ())
-            cell.metadata = FOLDED if folded else {}
-            cell.outputs, cell.execution_count = [], None
+            cell.source = _plain(cell.source, page)
+            continue
+        # Later figures need the first cell, which is easily skipped if folded.
+        folded = "hide-input" in cell.metadata.get("tags", ())
+        cell.metadata = FOLDED if folded and cell is not first else {}
+        cell.execution_count = None
+        for output in cell.outputs:
+            if output.get("data", {}).get("text/plain", "").startswith(DRAWN):
+                output.data = {"text/plain": "Run all the cells to draw this."}
     cells[0].source = cells[0].source.replace("# ", f"# {number}. ", 1)
-    if cited := citations.listed():
+    if cited := page.citations.listed():
         cells.append(new_markdown_cell(f"## References\n\n{cited}"))
     for position, cell in enumerate(cells):  # the same file every time
         cell.id = f"cell-{position}"
@@ -173,7 +226,9 @@ def _solutions_last(
         yield from (new_markdown_cell("## Solutions"), *solutions)
 
 
-def _plain(text: str, names: dict[str, str], citations: Citations) -> str:
+def _plain(text: str, page: _Page) -> str:
+    names, citations = page.names, page.citations
+
     def box(match: re.Match[str]) -> str:
         body = match["body"].strip()
         if match["kind"] == "proof":
@@ -188,11 +243,15 @@ def _plain(text: str, names: dict[str, str], citations: Citations) -> str:
         if match["role"].startswith("cite"):
             return citations.cite(content, in_text=match["role"] == "cite:t")
         words, _, label = content.rpartition("<")
-        return words.strip() or names[label]
+        home = page.homes.get(label.removesuffix(">"))
+        return page.link(words.strip() or names[label], home)
+
+    def link(match: re.Match[str]) -> str:
+        return page.link(match[1], (page.path.parent / match[2]).resolve())
 
     text = EQUATION.sub(lambda m: f"\\tag*{{{names[m['label']]}}}\n$$", text)
-    text = ROLE.sub(role, BOX.sub(box, TARGET.sub("", text)))
-    return PAGE_LINK.sub(r"\1", text)  # the notebook may be in any folder
+    text = PAGE_LINK.sub(link, TARGET.sub("", text))
+    return ROLE.sub(role, BOX.sub(box, text))
 
 
 def _prose(notebook: NotebookNode) -> list[str]:

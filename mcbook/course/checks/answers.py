@@ -11,9 +11,10 @@ import numpy as np
 from mcbook._core.arguments import Array
 from mcbook._core.scipy_compat import keep_parameters_in_copies
 from mcbook.course.checks.calls import Request, call_each
-from mcbook.course.errors import Mistake
+from mcbook.course.errors import Explained, Halted, Mistake
 
 TOO_SLOW = "It ran out of time"
+QUIET_SECONDS = 2  # after which a check in a notebook says that it is running
 IGNORES_RNG = (
     "It returned the same values whatever generator it was given. They must "
     "come from the argument rng, not from a seed of your own."
@@ -26,9 +27,9 @@ class TimeLimits(NamedTuple):
     problem: float = 300.0  # stops slow loops
     call: float = 20.0  # stops endless ones
 
-    def exceeded(self) -> Mistake:
+    def exceeded(self) -> Halted:
         """Return the mistake of an answer that goes over either limit."""
-        return Mistake(
+        return Halted(
             f"{TOO_SLOW}: the check allows {self.problem:g} s in all, "
             f"and {self.call:g} s for one call. Look for a loop that never "
             "ends, or a plot or an experiment inside the function or in code "
@@ -42,6 +43,7 @@ class Result(NamedTuple):
 
     value: Array
     evaluations: int | None  # of the integrand, if the check supplied one
+    points: int | None = None  # different ones, if it counts those
 
 
 class Answer(ABC):
@@ -50,6 +52,8 @@ class Answer(ABC):
     def __init__(self, limits: TimeLimits) -> None:
         self.limits = limits
         self.from_scratch = True  # whether calling mcbook is a mistake
+        self.called: set[str] = set()  # the student's own functions
+        self.stand_ins: Sequence[str] = ()  # which of those to replace
         self._deadline = time.monotonic() + limits.problem
 
     def __call__(self, *arguments: Any) -> Result:
@@ -80,14 +84,27 @@ class Answer(ABC):
         seeds = [None if seed is None else int(seed) for seed in seeds]
         keep_parameters_in_copies()
         pickled = cloudpickle.dumps(tuple(arguments))
-        request = Request(pickled, seeds, inspect and self.from_scratch)
+        inspect = inspect and self.from_scratch
+        request = Request(pickled, seeds, inspect, self.stand_ins)
         replies = self._replies(request)
         for _ in seeds:
             deadline = time.monotonic() + self._allowed()
             reply = next(replies)
             if time.monotonic() > deadline:
                 raise self.limits.exceeded()
-            yield _parse_reply(reply)
+            yield self._parse(reply)
+
+    def _parse(self, reply: Any) -> Result:
+        try:
+            self.called.update(reply.get("called", ()))
+            if "mistake" in reply:
+                kind = Explained if reply["explained"] else Mistake
+                raise kind(str(reply["mistake"]))
+            counts = map(reply.get, ("evaluations", "points"))
+            evaluations, points = (c if c is None else int(c) for c in counts)
+            return Result(np.array(reply["value"], float), evaluations, points)
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
+            raise Explained("Its result could not be read.") from None
 
     def _allowed(self) -> float:
         """Return the seconds that the next call may take."""
@@ -104,9 +121,32 @@ class LocalAnswer(Answer):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(TimeLimits())
         self._function = function
+        self._started = time.monotonic()
+        self._seconds_shown = QUIET_SECONDS
+        self._notice: Any = None
+
+    def finish(self) -> None:
+        """Take away the notice that the check is running."""
+        if self._notice:
+            self._notice.update({"text/html": ""}, raw=True)
 
     def _replies(self, request: Request) -> Iterator[Any]:
-        return call_each(self._function, request)
+        for reply in call_each(self._function, request):
+            if time.monotonic() - self._started > self._seconds_shown + 1:
+                self._show_progress()
+            yield reply
+
+    def _show_progress(self) -> None:
+        from IPython.core.getipython import get_ipython
+        from IPython.display import display
+
+        self._seconds_shown = int(time.monotonic() - self._started)
+        if hasattr(get_ipython(), "kernel"):
+            self._notice = self._notice or display(
+                {"text/html": ""}, raw=True, display_id=True
+            )
+            words = f"Still checking, after {self._seconds_shown} s."
+            self._notice.update({"text/html": words}, raw=True)
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> Array:
@@ -117,20 +157,9 @@ def draw_seeds(rng: np.random.Generator, count: int) -> Array:
 def require_repeatable(once: Array, again: Array) -> None:
     """Require that two calls with the same seeds gave the same results."""
     if not np.allclose(once, again, rtol=1e-9, atol=0):
-        raise Mistake(
+        raise Explained(
             "It gave different results from identical generators. Take every "
             "random number from the argument rng, not from np.random, the "
             "random module or a generator of your own, and pass rng on to any "
             "helper function."
         )
-
-
-def _parse_reply(reply: Any) -> Result:
-    try:
-        if "mistake" in reply:
-            raise Mistake(str(reply["mistake"]))
-        count = reply["evaluations"]
-        value = np.array(reply["value"], dtype=float)
-        return Result(value, None if count is None else int(count))
-    except (KeyError, TypeError, ValueError, OverflowError):
-        raise Mistake("Its result could not be read.") from None

@@ -10,9 +10,9 @@ fewer than 100 of them.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,12 @@ from mcbook.course.checks.comparisons import (
     label_of,
     require_functions,
 )
-from mcbook.course.errors import CourseError, Mistake, hint_on_failure
+from mcbook.course.errors import (
+    CourseError,
+    Mistake,
+    capitalized,
+    hint_on_failure,
+)
 from mcbook.testing import assert_mean, assert_sd
 
 NOISE_ALLOWED = 2  # times the standard deviation of the problem's method
@@ -143,17 +148,9 @@ class EstimatorCase:
     arguments: Arguments
     exact: float
     sd: float  # of one point, under the problem's `method`
-    # Questions to ask of an answer that is off by the given factor.
-    slips: Mapping[str, float] = field(default_factory=dict)
     with_stderr: bool = False
-    stderr_slips: Mapping[str, float] = field(default_factory=dict)
     method: str = "plain Monte Carlo"
-    noise_advice: str = "Does it use all n points, each drawn independently?"
-    # For a mean that no slip explains.
-    advice: str = (
-        "is the region's size right, and does it multiply the whole average? "
-        "Are the points uniform and independent in every coordinate?"
-    )
+    advice: str = ""  # an instructor's, for a wrong mean
     exact_stderr: float = 0.0  # if `exact` is itself an estimate
 
     def replicate(
@@ -178,11 +175,9 @@ class EstimatorCase:
                 if np.ptp(self.replicate(answer, size, 3, rng).estimates):
                     return
         raise Mistake(
-            f"It returned {once[0]:.6g} whatever generator it was given. The "
-            "result must come from points drawn with the argument rng, not "
-            "from a formula, a grid or a seed of your own. If it does, check "
-            "that each sum runs over one point's coordinates (axis=1), and "
-            "that powers are written **, not ^."
+            f"For {self.label}, it returned {once[0]:.6g} whatever generator "
+            "it was given. The result must depend on points drawn with the "
+            "argument rng."
         )
 
     def _run(self, answer: Answer, n: int, seeds: Array) -> Array:
@@ -190,18 +185,14 @@ class EstimatorCase:
         return np.array([self._validate(result, n) for result in results])
 
     def _validate(self, result: Result, n: int) -> list[float]:
-        value, count = result
+        value, count, _ = result
         if value.size != 1 + self.with_stderr:
             wanted = "(estimate, stderr)" if self.with_stderr else "one number"
             got = "one number" if value.size == 1 else f"{value.size} numbers"
             raise Mistake(f"It must return {wanted}, but returned {got}.")
         numbers = value.ravel().tolist()
         if not all(abs(number) < MAX_RESULT for number in numbers):
-            raise Mistake(
-                f"For {self.label}, it returned {value.tolist()}. Is 0 divided "
-                "by 0, perhaps after np.exp has underflowed, or does something "
-                "overflow?"
-            )
+            raise Mistake(f"For {self.label}, it returned {value.tolist()}.")
         if count is not None and not 0 < count <= EVALUATIONS_ALLOWED * n:
             raise Mistake(
                 f"With n = {n}, it evaluated f at {count} points. It should "
@@ -263,18 +254,23 @@ def check_consistent(
     *,
     n: int = 2048,
     runs: int = 200,
+    first_runs: int | None = None,
 ) -> None:
-    """Check an estimator that may be biased at a tiny n, as fitted ones are."""
+    """Check an estimator that may be biased at a tiny n, as fitted ones are.
+
+    The first case should have the least relative noise. It can be given more
+    runs than the others, so that a small bias shows.
+    """
     first = cases[0]
     first.require_use_of_rng(answer, n // 2, rng)
-    samples = [
+    large = first.replicate(answer, n, first_runs or runs, rng)
+    require_right_runs(large)
+    for case in cases[1:]:
         require_right_runs(case.replicate(answer, n, runs, rng))
-        for case in cases
-    ]
     # It takes thousands of runs to tell an error bar that is off by √2.
     small_runs = 4000 if first.with_stderr else 400
     small = first.replicate(answer, n // 16, small_runs, rng)
-    require_gain_from_n(small, samples[0], slack=2)
+    require_gain_from_n(small, large, slack=2)
     if first.with_stderr:
         _require_right_stderr(small)
 
@@ -289,28 +285,16 @@ def require_right_runs(runs: Runs) -> Runs:
 
 
 def _require_right_mean(runs: Runs) -> None:
-    """Require the exact mean, and name any slip that explains another."""
+    """Require the exact mean."""
     exact, exact_stderr = runs.case.exact, runs.case.exact_stderr
     seen = Moments.of(runs.estimates)
-    slips = {
-        **runs.case.slips,
-        "should the sum be divided by n?": runs.n,
-        "is the mean divided by n a second time?": 1 / runs.n,
-        "is the sum divided by n - 1 where n is meant?": runs.n / (runs.n - 1),
-        "is it an average over n - 1 points, divided by n?": 1 - 1 / runs.n,
-        "is a sign lost or reversed?": -1,
-    }
     size = "too far off"
-    question = ""
     if abs(exact) > 10 * exact_stderr:  # or a ratio would mean nothing
-        factor = seen.mean / exact
-        size = _in_words(factor)
-        margin = 4 * math.hypot(seen.stderr, exact_stderr) / abs(exact)
-        question = likely_slips(slips, factor, margin)
+        size = _in_words(seen.mean / exact)
     with hint_on_failure(
         f"{runs} its results average {seen.mean:.5g} where the answer is "
-        f"{exact:.5g}. That is {size}, which chance cannot explain: "
-        f"{question or runs.case.advice}"
+        f"{exact:.5g}. That is {size}, which chance cannot explain. "
+        f"{capitalized(runs.case.advice)}".strip()
     ):
         exact_sd = exact_stderr * math.sqrt(seen.n)
         sd = math.hypot(max(runs.expected_sd, seen.sd), exact_sd)
@@ -327,7 +311,7 @@ def require_gain_from_n(small: Runs, large: Runs, slack: float = 3) -> None:
         raise Mistake(
             f"Its error is {small.sd:.2g} at n = {small.n} and {large.sd:.2g} "
             f"at n = {large.n}, but should fall about {expected:.0f}-fold. "
-            "Does the number of points follow the argument n?"
+            "The number of points must follow the argument n."
         )
 
 
@@ -336,7 +320,7 @@ def _require_little_noise(runs: Runs) -> None:
     factor = runs.sd / runs.expected_sd
     with hint_on_failure(
         f"{runs} its standard deviation is {factor:.2g} times "
-        f"that of {runs.case.method}. {runs.case.noise_advice} A "
+        f"that of {runs.case.method}, although its mean is about right. A "
         "noisier method than the problem's does not pass."
     ):
         assert_sd(runs.estimates, at_most=NOISE_ALLOWED * runs.expected_sd)
@@ -347,37 +331,17 @@ def _require_right_stderr(runs: Runs) -> None:
     if np.any(runs.stderrs < 0):
         raise Mistake(f"{runs} it returned a negative standard error.")
     claimed = math.sqrt(np.mean(runs.stderrs**2))
-    root_n = math.sqrt(runs.n)
-    slips = {
-        **runs.case.slips,
-        **runs.case.stderr_slips,
-        "should it be divided by the square root of n?": root_n,
-        "is it divided by n, and not by the square root of n?": 1 / root_n,
-        "is it a variance, which still needs a square root?": runs.sd,
-        "is it the half-width of a 95% interval?": 1.96,
-    }
     factor = claimed / runs.sd if runs.sd else math.inf
-    question = likely_slips(slips, factor, 0.25 * factor)
     with hint_on_failure(
         f"{runs} the estimate is right but its standard error is not. It "
         f"claims {claimed:.2g}, while the standard deviation of repeated "
-        f"estimates is {runs.sd:.2g}. That is {_in_words(factor)}: "
-        + (question or "is it the standard deviation of the estimate?")
+        f"estimates is {runs.sd:.2g}. That is {_in_words(factor)}."
     ):
         assert_sd(
             runs.estimates,
             at_least=claimed / STDERR_SLACK,
             at_most=claimed * STDERR_SLACK,
         )
-
-
-def likely_slips(
-    slips: Mapping[str, float], factor: float, margin: float
-) -> str:
-    """Join the questions whose slips are within `margin`, the nearest first."""
-    gaps = {text: abs(slip - factor) for text, slip in slips.items()}
-    ranked = sorted(gaps, key=gaps.__getitem__)
-    return " Or ".join(text for text in ranked if gaps[text] <= margin)
 
 
 def _in_words(factor: float) -> str:

@@ -17,15 +17,28 @@ class CountedIntegrand:
     """An integrand that counts its points, and refuses any outside a box."""
 
     def __init__(
-        self, f: Callable[[Array], Array], lower: Any, upper: Any
+        self,
+        f: Callable[[Array], Array],
+        lower: Any,
+        upper: Any,
+        *,
+        remember: bool = False,
     ) -> None:
         self.f = f
         self.shape = np.shape(lower)
         rounding = 1e-9 * np.subtract(upper, lower)
         self.lower, self.upper = lower - rounding, upper + rounding
         self.evaluations = 0
+        self._seen: set[float] | None = set() if remember else None
+
+    @property
+    def points(self) -> int | None:
+        """How many different points it was given, if it was to remember."""
+        return None if self._seen is None else len(self._seen)
 
     def __call__(self, points: Any) -> Array:
+        if self._seen is not None:
+            self._seen.update(np.round(points, 12).ravel().tolist())
         # A plain loop comes here a million times, and arrays are slow to make.
         is_scalar = isinstance(points, float) and not self.shape
         if is_scalar and self.lower <= points <= self.upper:
@@ -41,9 +54,8 @@ class CountedIntegrand:
         inside = (self.lower <= points) & (points <= self.upper)
         if np.count_nonzero(inside) < points.size:
             raise Mistake(
-                "It gave f a point outside the limits. To carry u from (0, 1) "
-                "into an interval, scale it by the length and then add the "
-                "lower limit."
+                f"It gave f the coordinate {points[~inside][0]:.4g}, which is "
+                "outside the limits."
             )
         self.evaluations += points.size // self.lower.size
         return self.f(points)

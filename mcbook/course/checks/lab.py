@@ -3,6 +3,8 @@
 import html
 import json
 import math
+import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -14,6 +16,7 @@ from mcbook._core.arguments import Seed, as_generator
 from mcbook._core.callbacks import as_function
 from mcbook.course.checks.answers import Answer, LocalAnswer
 from mcbook.course.checks.comparisons import Comparison
+from mcbook.course.checks.slips import LIKELY_CAUSE
 from mcbook.course.errors import CourseError, Mistake, NoReference
 
 # A problem has a column in the sheets of grades, beside these.
@@ -32,7 +35,7 @@ class Verdict:
     passed : bool
         Whether the answer passed.
     hint : str
-        What is wrong with it, if it did not.
+        What is wrong with it if it did not, or else any note on it.
     judged : bool
         False if the check could not be made, for lack of a reference solution.
 
@@ -56,12 +59,19 @@ class Verdict:
     def __repr__(self) -> str:
         return f"{self._headline()} {self.hint}".strip()
 
+    def __str__(self) -> str:
+        # Printed to a file on Windows, a sign that cp1252 lacks would raise.
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        return repr(self).encode(encoding, "ignore").decode(encoding).strip()
+
     def _repr_html_(self) -> str:
         colour = "#009E73" if self.passed else "#D55E00"
+        hint = re.sub("`(.+?)`", r"<code>\1</code>", html.escape(self.hint))
+        hint = hint.replace(LIKELY_CAUSE, f"<br><em>{LIKELY_CAUSE}</em>")
         return (
             f'<p style="border-left: 4px solid {colour}; padding: 0.4em 0.8em"'
             f' class="tex2jax_ignore"><strong>{html.escape(self._headline())}'
-            f"</strong> {html.escape(self.hint)}</p>"
+            f"</strong> {hint}</p>"
         )
 
     def _headline(self) -> str:
@@ -127,9 +137,7 @@ class Problem:
         """Run the check on an answer, and turn its outcome into a verdict."""
         answer.from_scratch = self.from_scratch
         try:
-            result = self.check(answer, rng)
-            if result is not None and not result:
-                raise Mistake("Its result is not right.")
+            note = self._run_check(answer, rng)
         except (Mistake, AssertionError) as mistake:
             return Verdict(self.name, False, str(mistake))
         except NoReference as missing:
@@ -139,7 +147,14 @@ class Problem:
         except Exception as error:  # as when a result has the wrong shape
             fault = f"{type(error).__name__}: {error}"
             return Verdict(self.name, False, f"{UNUSABLE} ({fault}).")
-        return Verdict(self.name, True)
+        return Verdict(self.name, True, note)
+
+    def _run_check(self, answer: Answer, rng: np.random.Generator) -> str:
+        """Raise `Mistake` for a wrong answer, or return any note on it."""
+        result = self.check(answer, rng)
+        if result is not None and not result:
+            raise Mistake("Its result is not right.")
+        return ""
 
 
 @dataclass(frozen=True)
@@ -244,7 +259,11 @@ class Lab:
             )
         lab = self.with_references({name: like}) if like else self
         problem = lab.problems[names.index(name)]
-        return problem.judge(LocalAnswer(function), as_generator(rng))
+        answer = LocalAnswer(function)
+        try:
+            return problem.judge(answer, as_generator(rng))
+        finally:
+            answer.finish()
 
     def require(
         self, name: str, function: Callable[..., Any], **options: Any

@@ -18,9 +18,8 @@ References
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -40,6 +39,7 @@ from mcbook.course.checks.comparisons import (
 )
 from mcbook.course.errors import (
     CourseError,
+    Explained,
     Mistake,
     capitalized,
     hint_on_failure,
@@ -174,9 +174,7 @@ class SamplerCase:
     label: str  # finishes the sentence "For ..."
     arguments: Arguments
     cdf: Cdf | EmpiricalCdf
-    advice: str  # for a wrong distribution that no slip explains
-    # Questions to ask of an answer whose draws have the given CDF.
-    slips: Mapping[str, Cdf] = field(default_factory=dict)
+    advice: str = ""  # an instructor's, for a wrong distribution
     continuous: bool = True
     gap: tuple[float, float] = (0, 0)  # no value may lie strictly inside it
 
@@ -190,7 +188,12 @@ def check_sampler(
     once = _draws(answer, first, 200, seed)
     require_repeatable(once, _draws(answer, first, 200, seed))
     if np.array_equal(once, _draws(answer, first, 200, seed + 1)):
-        raise Mistake(IGNORES_RNG)
+        if not np.ptp(once):
+            raise Mistake(
+                f"For {first.label}, every value is {once[0]:.6g}, whatever "
+                "generator it is given."
+            )
+        raise Explained(IGNORES_RNG)
     for case in cases:
         _draws(answer, case, 10, seed)  # short enough to be inspected
         draws = _draws(answer, case, DRAWS, rng.integers(2**63))
@@ -204,8 +207,7 @@ def check_sampler(
             )
         with hint_on_failure(
             f"For {case.label}, the values have the right distribution but "
-            "are not independent. Are they sorted, grouped, or made from the "
-            "same random numbers?"
+            "are not independent of one another."
         ):
             assert_independent(draws)
     singles = _draws(answer, first, 1, *draw_seeds(rng, SINGLE_DRAWS))
@@ -213,32 +215,30 @@ def check_sampler(
         raise Mistake(
             f"For {first.label}, long samples look right, but calls with "
             "n = 1 do not. Each value must have the whole distribution by "
-            "itself, so do not fix how many values go to each part of it. "
-            + capitalized(first.advice)
+            "itself, however many others are drawn with it."
         )
 
 
 def _require_distinct(draws: Array, case: SamplerCase) -> None:
     distinct = len(np.unique(draws))
+    if case.continuous and distinct == 1:
+        raise Mistake(
+            f"For {case.label}, all {len(draws):,} values are the same. Each "
+            "needs random numbers of its own."
+        )
     if case.continuous and distinct < MIN_DISTINCT * len(draws):
         raise Mistake(
             f"For {case.label}, only {distinct:,} of {len(draws):,} values "
-            "are different. Does each get random numbers of its own? Is "
-            f"rounding losing digits? {case.advice}"
+            "are different."
         )
 
 
 def require_distribution(draws: Array, case: SamplerCase) -> None:
-    """Require the case's distribution, and name any slip that fits."""
+    """Require the case's distribution."""
     finding = _misfit(draws, case.cdf) or _misfit_in_tails(draws, case.cdf)
-    if not finding:
-        return
-    fits = partial(assert_distribution, false_alarm=1e-7)
-    questions = [
-        q for q, cdf in case.slips.items() if _passes(fits, draws, cdf)
-    ]
-    advice = " Or ".join(questions) or case.advice
-    raise Mistake(f"For {case.label}, {finding} {capitalized(advice)}")
+    if finding:
+        advice = capitalized(case.advice)
+        raise Mistake(f"For {case.label}, {finding} {advice}".strip())
 
 
 def _misfit(draws: Array, cdf: Cdf | EmpiricalCdf) -> str | None:
@@ -283,8 +283,7 @@ def _validate(draws: Array, case: SamplerCase, n: int) -> Array:
         )
     if not np.isfinite(draws).all():
         raise Mistake(
-            f"For {case.label}, it returned "
-            f"{draws[~np.isfinite(draws)][0]}. {case.advice}"
+            f"For {case.label}, it returned {draws[~np.isfinite(draws)][0]}."
         )
     return draws
 

@@ -1,6 +1,5 @@
 """Judge a function that has no randomness, by comparing its numbers."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -73,8 +72,7 @@ def require_close(
     label: str,
     got: Array,
     expected: Array,
-    advice: str,
-    slips: Mapping[str, Any] | None = None,
+    advice: str = "",
     *,
     rtol: float = 1e-7,
     atol: float = 1e-9,
@@ -82,7 +80,7 @@ def require_close(
 ) -> None:
     """Require the expected shape and numbers, and name the first wrong one.
 
-    `label` finishes the sentence "For ...". The hint ends as `hint_for` says.
+    `label` finishes the sentence "For ...". The hint ends with `advice`.
     """
     if got.shape != expected.shape:
         raise Mistake(
@@ -94,11 +92,5 @@ def require_close(
         raise Mistake(
             f"For {label}, {f'item {index} is' if index else 'it gave'} "
             f"{got[wrong][0]:.{digits}g}, not {expected[wrong][0]:.{digits}g}. "
-            + hint_for(got, slips or {}, advice)
+            f"{advice}".strip()
         )
-
-
-def hint_for(got: Array, slips: Mapping[str, Any], advice: str) -> str:
-    """Return the hint of the first slip that gives `got`, or else `advice`."""
-    hints = (hint for hint, slip in slips.items() if np.allclose(got, slip))
-    return next(hints, advice)

@@ -236,11 +236,12 @@ class _ClassRun:
         self, submission: Submission, marks: Marks, pages: Pages
     ) -> Grade:
         person = submission.person
-        upload, cells, obstacle = submission.choose(self.grader.assignment)
+        work = submission.choose(self.grader.assignment)
+        upload, cells, obstacle, _ = work
         outcome = Outcome(obstacle=obstacle)
         if not obstacle:
             outcome = self._outcome(person.student, cells)
-        notes = submission.remarks(upload, self.due)
+        notes = submission.remarks(work, self.due)
         if self._changed_under_marks(person.student, cells, marks):
             notes.append("changed since you marked it")
         late = upload.is_late(self.due)

@@ -3,6 +3,11 @@
 The checks run here, and call the student's functions in a child process (see
 `sandbox`). Each problem gets a fresh process and its own random stream, which
 depends only on the seed and the problem's name.
+
+An answer is first looked for by following names, which is quick. If it fails,
+and the notebook is not plain enough for that to be final, the whole notebook is
+run to each of the answer's checks. So a check that passes after "Restart and
+Run All" always earns its points.
 """
 
 import hashlib
@@ -10,10 +15,10 @@ import re
 import secrets
 import threading
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +38,7 @@ from mcbook.course.notebooks.markers import CODE_GAP
 
 LARGEST_CODE = 2 * 2**20
 LONGEST_HINT = 2000
+MAX_VERSIONS = 20  # of one answer, that each way of finding it may try
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,14 @@ class Outcome:
     def mentions(self, words: str) -> bool:
         """Say whether any hint has these words."""
         return any(words in verdict.hint for verdict in self.verdicts)
+
+
+class _Attempt(NamedTuple):
+    """The verdict on one reading, and where its function came from."""
+
+    verdict: Verdict
+    is_found: bool
+    is_checked: bool
 
 
 @dataclass(frozen=True)
@@ -82,22 +96,34 @@ class Grader:
             return Outcome(obstacle="its code is too large or tangled to read")
         try:
             readings, faults = summary["readings"], summary["faults"]
-            if not readings and not any(faults.values()):
+            reruns, remarks = summary["reruns"], summary["remarks"]
+            if not (readings or reruns or any(faults.values())):
                 names = ", ".join(problem.name for problem in self.problems)
                 reason = f"it defines none of {names}; is it another lab?"
                 return Outcome(obstacle=reason)
+
+            def attempt(problem: Problem, reading: int) -> _Attempt:
+                nonlocal child
+                if not child.is_open:
+                    child, _ = self._start(child_input)
+                is_rerun = reading >= readings.get(problem.name, 0)
+                return self._judge(problem, child, reading, is_rerun)
+
             verdicts = []
             for problem in self.problems:
                 name = problem.name
-                tries: list[Verdict] = []
-                for reading in range(readings.get(name, 0)):
-                    if not child.is_open:
-                        child, _ = self._start(child_input)
-                    tries.append(self._judge(problem, child, reading))
-                    if tries[-1]:
-                        break
-                verdicts.append(_final_verdict(name, tries, faults[name]))
-            return Outcome(verdicts, summary["remarks"])
+                verdict, is_complete = _best_verdict(
+                    partial(attempt, problem),
+                    readings.get(name, 0),
+                    name in reruns,
+                )
+                verdicts.append(_with_fault(name, verdict, faults[name]))
+                if not is_complete:
+                    remarks.append(
+                        f"Only {MAX_VERSIONS} versions of {name} were tried. "
+                        "Delete the others."
+                    )
+            return Outcome(verdicts, remarks)
         finally:
             child.close()
 
@@ -136,22 +162,26 @@ class Grader:
         return child, child.ask(child_input, seconds)
 
     def _judge(
-        self, problem: Problem, child: ChildProcess, reading: int
-    ) -> Verdict:
+        self,
+        problem: Problem,
+        child: ChildProcess,
+        reading: int,
+        is_rerun: bool,
+    ) -> _Attempt:
         name = problem.name
         fault = ""
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode())])
         answer = RemoteAnswer(child, self.limits)
         try:
-            fault = answer.load(name, reading)
+            fault = answer.load(name, reading, is_rerun)
             verdict = problem.judge(answer, rng)
         except Mistake as mistake:
             verdict = Verdict(name, False, str(mistake).strip())
         answer.finish()
-        if verdict or not fault:
-            return verdict
-        hint = f"{verdict.hint} Code that it relies on failed. {fault}"
-        return Verdict(name, False, hint)
+        if fault and not verdict:
+            hint = f"{verdict.hint} Code that it relies on failed. {fault}"
+            verdict = Verdict(name, False, hint)
+        return _Attempt(verdict, answer.is_found, answer.is_checked)
 
     @cached_property
     def _settings(self) -> list[Any]:
@@ -161,17 +191,39 @@ class Grader:
             bool(self.isolation.wrapper),
             self.assignment.lab.name,
             self.assignment.own_code,
-            fingerprint(("numpy", "scipy"), lambda name: name.endswith(".py")),
+            fingerprint(
+                ("numpy", "scipy"),
+                lambda name: name.endswith((".py", "slips.json")),
+            ),
         ]
 
 
-def _final_verdict(
-    name: str, tries: list[Verdict], fault: str | None
+def _best_verdict(
+    attempt: Callable[[int], _Attempt], readings: int, needs_rerun: bool
+) -> tuple[Verdict | None, bool]:
+    """Return a pass or the most telling failure, and whether all were tried."""
+    shown = None
+    for reading in range(min(readings, MAX_VERSIONS)):
+        if verdict := attempt(reading).verdict:
+            return verdict, True
+        shown = verdict if shown is None else shown
+    for skipped in range(MAX_VERSIONS * needs_rerun):
+        verdict, is_found, is_checked = attempt(readings + skipped)
+        # What the student's own check saw is the failure that they know.
+        if verdict or is_checked or (is_found and not skipped):
+            shown = verdict
+        if verdict or not is_checked:
+            return shown, bool(verdict) or readings <= MAX_VERSIONS
+    return shown, readings <= MAX_VERSIONS and not needs_rerun
+
+
+def _with_fault(
+    name: str, verdict: Verdict | None, fault: str | None
 ) -> Verdict:
-    """Pass an answer if any reading did, or else give the first one's hint."""
-    if any(tries):
-        return Verdict(name, True)
-    hints = [tries[0].hint[:LONGEST_HINT]] if tries else []
+    """Add to a failure's hint that its cell is not valid Python."""
+    if verdict:
+        return verdict
+    hints = [] if verdict is None else [verdict.hint[:LONGEST_HINT]]
     if fault:
         hints.append(f"Code in its cell is not valid Python: {fault}.")
     return Verdict(name, False, " ".join(hints) or "No function has that name.")

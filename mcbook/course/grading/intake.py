@@ -39,6 +39,11 @@ from mcbook.course.notebooks.cells import (
     is_script,
     parse_cells,
 )
+from mcbook.course.notebooks.helpers import (
+    helper_cells,
+    imported_names,
+    module_of,
+)
 
 if TYPE_CHECKING:  # it loads every lab, and --help needs only `Layout`
     from mcbook.course.notebooks.assignment import Assignment
@@ -62,6 +67,9 @@ BLACKBOARD = re.compile(
     r"(?P<head>.+)_attempt_(?P<time>\d{4}(?:-\d\d){5})(?P<rest>_.+|\.txt)"
 )
 RECEIPT = re.compile(r"[^:\n]*: *(?P<name>.*) \((?P<user>.+)\) *\n")
+ADDED_TO_NAME = re.compile(
+    r"^.*?(_attempt_\d{4}(-\d\d){5}|_assignsubmission_file|_[^\W_]*\d_\d+)_(?=.)"
+)
 NBGRADER_FOLDER = "submitted"
 NBGRADER_TIME = "timestamp.txt"
 # With more on average, a name that looks like Canvas's is not one student's.
@@ -442,6 +450,7 @@ class Candidate(NamedTuple):
     upload: Upload
     cells: Sequence[Cell] = ()
     obstacle: str | None = None
+    helpers: Sequence[Entry] = ()  # the files that it imports
 
 
 @dataclass(frozen=True)
@@ -457,11 +466,36 @@ class Submission:
         latest_first = sorted(
             self.uploads, key=lambda u: (_kind(u.entry), -u.attempt)
         )
-        tried = islice(chain(*map(_open, latest_first)), MAX_TRIED)
-        return max(tried, key=lambda each: _preference(each, assignment))
+        tried = _without_helpers(chain(*map(_open, latest_first)))
+        best = max(
+            islice(tried, MAX_TRIED), key=lambda c: _preference(c, assignment)
+        )
+        try:
+            return self._with_helpers(best)
+        except CourseError as error:
+            return Candidate(best.upload, obstacle=str(error))
 
-    def remarks(self, chosen: Upload, due: datetime | None) -> list[str]:
+    def _with_helpers(self, work: Candidate) -> Candidate:
+        own = work.upload.entry
+        folder = own.parts[:-1]
+        beside = {}
+        # In order, so that a file that was handed in again replaces the old.
+        for upload in sorted(self.uploads, key=lambda u: u.attempt):
+            entries = [upload.entry]
+            if upload.entry.parts == folder[: len(upload.entry.parts)]:
+                entries = _list_inner(upload.entry)
+            for entry in entries:
+                *inner, name = entry.parts[len(folder) :] or [""]
+                is_near = entry.parts[: len(folder)] == folder
+                if is_near and name.endswith(".py") and entry.path != own.path:
+                    beside["/".join([*inner, _original_name(name)])] = entry
+        found = helper_cells(work.cells, {p: e.read for p, e in beside.items()})
+        cells = [*found.values(), *work.cells]
+        return work._replace(cells=cells, helpers=[beside[p] for p in found])
+
+    def remarks(self, work: Candidate, due: datetime | None) -> list[str]:
         """Return notes for the instructor on lateness and on other files."""
+        chosen, used = work.upload, {entry.path for entry in work.helpers}
         remarks = []
         if chosen.is_late(due):
             when = chosen.time and f": handed in {chosen.time:%Y-%m-%d %H:%M}"
@@ -470,6 +504,7 @@ class Submission:
             entry
             for entry in (upload.entry for upload in self.uploads)
             if _kind(entry) != _Kind.RECEIPT
+            and entry.path not in used
             # Neither the chosen file, nor an archive that holds it.
             and entry.parts != chosen.entry.parts[: len(entry.parts)]
         ]
@@ -514,6 +549,23 @@ def _open(upload: Upload) -> Iterator[Candidate]:
             yield Candidate(replace(upload, entry=item), _cells(item))
         except CourseError as error:
             yield Candidate(replace(upload, entry=item), obstacle=str(error))
+
+
+def _without_helpers(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
+    """Leave out each script that a notebook, which comes earlier, imports."""
+    imported: set[str] = set()
+    for candidate in candidates:
+        entry = candidate.upload.entry
+        if _kind(entry) == _Kind.NOTEBOOK:
+            imported |= imported_names(candidate.cells)
+        elif module_of(_original_name(entry.name)) in imported:
+            continue
+        yield candidate
+
+
+def _original_name(name: str) -> str:
+    """Take off what a system, or a second upload, adds to a script's name."""
+    return re.sub(r"(-\d+| ?\(\d+\))\.py$", ".py", ADDED_TO_NAME.sub("", name))
 
 
 def _cells(entry: Entry) -> list[Cell]:

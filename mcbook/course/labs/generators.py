@@ -13,17 +13,13 @@ from scipy.special import chdtrc
 
 from mcbook.course.checks.answers import Answer
 from mcbook.course.checks.lab import Problem
-from mcbook.course.errors import Mistake
+from mcbook.course.errors import Halted, Mistake
 from mcbook.generators.lcg import LCG
 from mcbook.randomness import cells
 
 Parameters: TypeAlias = tuple[int, int, int, int]  # a, c, m and the seed
 PRIME = 2**31 - 1
 MAX_SKIP_SECONDS = 2.0  # doubling needs microseconds
-OVERFLOW = (
-    "It is right for a small modulus, so a product may have overflowed or been "
-    "rounded. Keep the state in a Python integer, not in an array or a float."
-)
 
 
 def check_lcg(answer: Answer, rng: np.random.Generator) -> None:
@@ -36,17 +32,10 @@ def check_lcg(answer: Answer, rng: np.random.Generator) -> None:
             raise Mistake(f"With n = {n} it returned shape {got.shape}.")
         if np.array_equal(got, states):
             continue
-        advice = "Is each state (a * x + c) % m, with the brackets?"
-        if np.array_equal(got, np.append(seed, states[:-1])):
-            advice = "The first state to return is the one after the seed."
-        elif np.allclose(got, states / m):
-            advice = "Return the states themselves, not divided by m."
-        elif bits > 15:
-            advice = OVERFLOW
         i = np.argmax(got != states)
         raise Mistake(
             f"For a = {a}, c = {c}, m = {m} and seed = {seed}, item {i} is "
-            f"{got[i]:.15g}, not {states[i]}. {advice}"
+            f"{got[i]:.15g}, not {states[i]}."
         )
 
 
@@ -56,16 +45,9 @@ def check_period(answer: Answer, rng: np.random.Generator) -> None:
         cycle = len(set(states[m:]))
         got = answer.number(a, c, m, seed)
         if got != cycle:
-            advice = "Count the steps from a state until that state returns."
-            if got == len(set(states)):
-                advice = "That includes states which lead in to the cycle."
-            elif len(set(states)) - cycle > 10:
-                advice += " The cycle may take many steps to reach."
-            elif cycle > 10_000:
-                advice += " A cycle may be as long as m."
             raise Mistake(
                 f"For a = {a}, c = {c}, m = {m} and seed = {seed} the period "
-                f"is {cycle}, not {got:g}. {advice}"
+                f"is {cycle}, not {got:g}."
             )
 
 
@@ -79,19 +61,12 @@ def check_skip(answer: Answer, rng: np.random.Generator) -> None:
         got = answer.number(*parameters, k)
         expected = LCG(*parameters).jump(k).state
         if got != expected:
-            advice = "Two steps have multiplier a * a and increment a * c + c."
-            if k == 0:
-                advice = "After no steps, the state is the seed."
-            elif k > 2**53:
-                advice = "Halve k with //, as / makes an inexact float."
-            elif bits > 15:
-                advice = OVERFLOW
             raise Mistake(
                 f"For a = {a}, c = {c}, m = {m}, seed = {seed} and k = {k} it "
-                f"gave {got:.15g}, not {expected}. {advice}"
+                f"gave {got:.15g}, not {expected}."
             )
         if k > 10**4 and time.monotonic() - started > MAX_SKIP_SECONDS:
-            raise Mistake(
+            raise Halted(
                 f"It is right but slow: k = {k:,} took over "
                 f"{MAX_SKIP_SECONDS:g} s. Double the step, and reduce modulo m "
                 "after every product."
@@ -113,25 +88,9 @@ def check_pair_test(answer: Answer, rng: np.random.Generator) -> None:
         got = answer.number(u, bins)
         if np.isclose(got, expected, rtol=1e-6, atol=1e-12):
             continue
-        slips = {
-            "That is the statistic, not its p-value.": statistic,
-            "That is the CDF, which is 1 minus the p-value.": 1 - expected,
-            "The degrees of freedom are one fewer than the cells.": (
-                chdtrc([bins**2, bins - 1, (bins - 1) ** 2], statistic)
-            ),
-        }
-        advice = (
-            "Do the cells cover exactly the unit square? Do the pairs overlap? "
-            "Is each expected count len(u) / 2 / bins**2?"
-        )
-        if one_empty:
-            advice = "Do empty cells count too?"
-        for text, values in slips.items():
-            if np.isclose(got, values, rtol=1e-6, atol=0).any():
-                advice = text
         raise Mistake(
             f"For {len(u)} numbers and bins = {bins} it gave {got:.4g}, not "
-            f"{expected:.4g}. {advice}"
+            f"{expected:.4g}."
         )
 
 
@@ -143,10 +102,7 @@ def check_predict(answer: Answer, rng: np.random.Generator) -> None:
             *x, expected = LCG(a, c, m, seed).integers(4).tolist()
         if (got := answer.number(x, m)) != expected:
             raise Mistake(
-                f"After {x} with m = {m} comes {expected}, not {got:.15g}. To "
-                "divide by d modulo m, multiply by pow(d, -1, m). Then find "
-                "c too, reduce the result modulo m, and keep to Python's "
-                "integers."
+                f"After {x} with m = {m} comes {expected}, not {got:.15g}."
             )
 
 

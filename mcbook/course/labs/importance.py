@@ -6,7 +6,6 @@ event does not.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, ndtr
@@ -16,62 +15,44 @@ from mcbook.course.checks.estimators import EstimatorCase, check_consistent
 from mcbook.course.checks.integrands import Exponential, LogQuartic
 from mcbook.course.checks.lab import Problem
 
-RUNS = 100  # fewer than usual, as there are no standard errors to test
-WEIGHTS_ADVICE = (
-    "is each draw weighted by the target's density over the proposal's, and is "
-    "the sum divided by n?"
-)
+# The first case of each is the least rare, so that a bias of 3% shows there.
+FIRST_RUNS, RUNS = 240, 40
 
 
 def check_normal_tail(answer: Answer, rng: np.random.Generator) -> None:
     thresholds = rng.uniform([0.3, -1.5, 1.5], [1, -0.5, 2]).tolist()
-    cases = [_plain_tail_case(t) for t in thresholds]
-    check_consistent(answer, cases, rng, runs=RUNS)
+    cases = [_counting_case(f"t = {t:.2f}", (t,), ndtr(-t)) for t in thresholds]
+    check_consistent(answer, cases, rng, runs=RUNS, first_runs=FIRST_RUNS)
 
 
 def check_normal_tail_is(answer: Answer, rng: np.random.Generator) -> None:
-    thresholds = rng.uniform([2.5, 4.5], [3.5, 6]).tolist()
+    thresholds = rng.uniform([2, 4.5], [2.2, 6]).tolist()
     cases = [_far_tail_case(t) for t in thresholds]
-    check_consistent(answer, cases, rng, runs=RUNS)
+    check_consistent(answer, cases, rng, runs=RUNS, first_runs=FIRST_RUNS)
 
 
 def check_hotline(answer: Answer, rng: np.random.Generator) -> None:
-    probabilities = rng.uniform([0.1, 0.01], [0.3, 0.03])
+    probabilities = rng.uniform([0.25, 0.02], [0.35, 0.04])
     cases = [_hotline_case(p, rng) for p in probabilities]
-    check_consistent(answer, cases, rng, runs=RUNS)
+    check_consistent(answer, cases, rng, runs=RUNS, first_runs=FIRST_RUNS)
 
 
 def check_corner(answer: Answer, rng: np.random.Generator) -> None:
-    corners = rng.uniform([[-2, 1.2], [-2.5, 2.8]], [[-1.6, 1.5], [-2, 3.5]])
+    corners = rng.uniform([[-1.3, 1], [-2.5, 2.8]], [[-1.2, 1.05], [-2, 3.5]])
     cases = [_corner_case(a, b) for a, b in corners.tolist()]
-    check_consistent(answer, cases, rng, runs=RUNS)
+    check_consistent(answer, cases, rng, runs=RUNS, first_runs=FIRST_RUNS)
 
 
 def check_weighted_mean(answer: Answer, rng: np.random.Generator) -> None:
     constants = rng.uniform([1, -3000], [3, -2000]).tolist()
     cases = [_weighted_mean_case(c, rng) for c in constants]
-    check_consistent(answer, cases, rng, runs=RUNS)
+    check_consistent(answer, cases, rng, runs=RUNS, first_runs=FIRST_RUNS)
 
 
 def _counting_case(
-    label: str, arguments: tuple[float, ...], p: float, advice: str
+    label: str, arguments: tuple[float, ...], p: float
 ) -> EstimatorCase:
-    slips = {"is the inequality the wrong way round?": 1 / p - 1}
-    return EstimatorCase(
-        label,
-        arguments,
-        p,
-        math.sqrt(p * (1 - p)),
-        slips,
-        advice=advice,
-        noise_advice="Are all n draws used? Is any tilt too strong?",
-    )
-
-
-def _plain_tail_case(t: float) -> EstimatorCase:
-    advice = "are the draws standard normal?"
-    case = _counting_case(f"t = {t:.2f}", (t,), ndtr(-t), advice)
-    return replace(case, slips={**case.slips, "does it count both tails?": 2})
+    return EstimatorCase(label, arguments, p, math.sqrt(p * (1 - p)))
 
 
 def _hotline_case(p: float, rng: np.random.Generator) -> EstimatorCase:
@@ -82,7 +63,6 @@ def _hotline_case(p: float, rng: np.random.Generator) -> EstimatorCase:
         f"{calls} calls at the rate {rate:.2f} and {minutes} minutes",
         (calls, rate, minutes),
         gammaincc(calls, rate * minutes),
-        "is the wait a sum of `calls` gaps, each with the mean 1 / rate?",
     )
 
 
@@ -98,14 +78,7 @@ def _far_tail_case(t: float) -> EstimatorCase:
         (t,),
         p,
         math.sqrt(_mean_square(t, t + 1) - p**2),  # the noisiest of the three
-        {
-            "are the weights left out?": 0.5 / p,
-            "is the mean taken over only the draws beyond t?": 2,
-            "is the normal density's constant missing?": math.sqrt(2 * math.pi),
-        },
         method="the proposal N(t + 1, 1)",
-        noise_advice="Do many of the draws land just beyond t?",
-        advice=WEIGHTS_ADVICE,
     )
 
 
@@ -116,12 +89,7 @@ def _corner_case(a: float, b: float) -> EstimatorCase:
         (a, b),
         p,
         math.sqrt(_mean_square(-a, -a) * _mean_square(b, b) - p**2),
-        {
-            "are the weights left out?": 0.25 / p,
-            "is the mean taken over only the draws in the corner?": 4,
-        },
         method="a proposal that is centred on the corner",
-        advice=f"is the event X < a and Y > b? And {WEIGHTS_ADVICE}",
     )
 
 
@@ -141,10 +109,6 @@ def _weighted_mean_case(
         mean,
         math.sqrt(np.sum((p * (h(x) - mean)) ** 2 / q) * step),
         method="the proposal N(0, 3²)",
-        advice=(
-            "are the weights f over the proposal's density, and divided by "
-            "their sum? Subtract the largest log weight before taking np.exp."
-        ),
     )
 
 

@@ -14,7 +14,7 @@ from mcbook.course.checks.answers import Answer
 from mcbook.course.checks.estimators import EstimatorCase, check_unbiased
 from mcbook.course.checks.integrands import CountedIntegrand, random_wave
 from mcbook.course.checks.lab import Problem
-from mcbook.course.errors import Mistake
+from mcbook.course.checks.values import require_close
 
 # Waves far above zero have a small relative error, so that a small bias
 # shows. Waves mostly below zero catch methods that assume f is positive.
@@ -51,7 +51,13 @@ def check_mc_integrate(answer: Answer, rng: np.random.Generator) -> None:
 
 def check_polynomial(answer: Answer, rng: np.random.Generator) -> None:
     for n in (50, 7):
-        _require_polynomial(answer, rng.uniform(-1, 1, (n, 4)))
+        points = rng.uniform(-1, 1, (n, 4))
+        x, y, z, w = points.T
+        expected = np.sin(x) * y**5 - y**3 + z * w + y * z**3
+        label = f"{n} random points"
+        require_close(
+            label, answer(points).value, expected, rtol=1e-5, atol=1e-8
+        )
 
 
 def check_normal_mass(answer: Answer, rng: np.random.Generator) -> None:
@@ -62,41 +68,10 @@ def check_normal_mass(answer: Answer, rng: np.random.Generator) -> None:
     check_unbiased(answer, cases, rng, n=512, runs=300)
 
 
-def _require_polynomial(answer: Answer, points: Array) -> None:
-    x, y, z, w = points.T
-    expected = np.sin(x) * y**5 - y**3 + z * w + y * z**3
-    got = answer(points).value
-    if got.shape != expected.shape:
-        raise Mistake(
-            f"For points of shape {points.shape} it must return shape "
-            f"{expected.shape}, not {got.shape}. The first coordinate of "
-            "every point is points[:, 0]; points[0] is the first point."
-        )
-    if not np.allclose(got, expected):
-        worst = np.argmax(abs(got - expected))
-        raise Mistake(
-            f"At (x, y, z, w) = {_rounded(points[worst])} it gave "
-            f"{got[worst]:.4g}, not {expected[worst]:.4g}. Compare it with "
-            "the formula, term by term."
-        )
-
-
 def _ball_case(d: int) -> EstimatorCase:
     volume = math.pi ** (d / 2) / math.gamma(d / 2 + 1)
-    cube = 2**d
-    slips = {
-        "is the cube's volume missing?": 1 / cube,
-        "is the cube's volume 2**d?": (2 * d if d > 2 else 2) / cube,
-        "is the cube's volume 2**d, and not d**2?": d**2 / cube,
-        "is the cube's volume fixed at that for d = 2?": 4 / cube,
-        "is the cube's volume fixed at that for d = 3?": 8 / cube,
-        "does it count the points outside the ball?": cube / volume - 1,
-        "is the distance the root of a sum of squares?": (
-            cube / math.factorial(d) / volume
-        ),
-    }
-    sd = math.sqrt(volume * (cube - volume))
-    return EstimatorCase(f"d = {d}", (d,), volume, sd, slips)
+    sd = math.sqrt(volume * (2**d - volume))
+    return EstimatorCase(f"d = {d}", (d,), volume, sd)
 
 
 def _wave_case(
@@ -111,28 +86,12 @@ def _wave_case(
     limits = np.asarray(lower), np.asarray(upper)
     wave = random_wave(*limits, level, rng)
     mean, sd = wave.mean_and_sd(*limits)
-    is_box = np.ndim(lower) > 0
-    size = "box's volume" if is_box else "interval's length"
     return EstimatorCase(
         f"a smooth f from {_rounded(lower)} to {_rounded(upper)}",
         (CountedIntegrand(wave, lower, upper), lower, upper),
         volume * mean,
         volume * sd,
-        {
-            f"is the {size} missing?": 1 / volume,
-            f"is it divided by the {size}?": 1 / volume**2,
-            f"is the {size} counted twice?": volume,
-            "are the widths added, where they should be multiplied?": (
-                float(np.sum(widths)) / volume
-            ),
-        },
-        with_stderr=is_box,
-        stderr_slips={
-            "is the values' variance used for their standard deviation?": sd,
-            "is the mean subtracted from the values before they are squared?": (
-                math.hypot(mean, sd) / sd
-            ),
-        },
+        with_stderr=np.ndim(lower) > 0,
     )
 
 
@@ -143,17 +102,8 @@ def _normal_case(lower: Array, upper: Array) -> EstimatorCase:
     second_moment = volume * np.prod(squared / (2 * math.sqrt(math.pi)))
     # Counting normal draws that land in the box is a fair method too.
     sd = math.sqrt(max(second_moment, mass) - mass**2)
-    constant = math.sqrt(2 * math.pi)
-    d = len(lower)
-    slips = {
-        "is the box's volume missing?": 1 / volume,
-        "is the density's constant missing?": constant**d,
-        "does the density's constant depend on d?": constant ** (d - 1),
-    }
     label = f"the box from {_rounded(lower)} to {_rounded(upper)}"
-    return EstimatorCase(
-        label, (lower, upper), mass, sd, slips, with_stderr=True
-    )
+    return EstimatorCase(label, (lower, upper), mass, sd, with_stderr=True)
 
 
 def _rounded(numbers: Array | float) -> str:

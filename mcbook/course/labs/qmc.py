@@ -17,28 +17,15 @@ from mcbook.course.checks.values import require_close
 def check_van_der_corput(answer: Answer, rng: np.random.Generator) -> None:
     for base in (2, 3, int(rng.integers(4, 30))):
         n = int(rng.integers(200, 1000))
-        terms = qmc.van_der_corput(n + 1, base)
-        require_close(
-            f"n = {n} and base = {base}",
-            answer(n, base).value,
-            terms[:-1],
-            "The last digit of a number is worth 1 / base, the next 1 / "
-            "base**2.",
-            {"Count from 0, so that the first term is 0.": terms[1:]},
-        )
+        label = f"n = {n} and base = {base}"
+        require_close(label, answer(n, base).value, qmc.van_der_corput(n, base))
 
 
 def check_halton(answer: Answer, rng: np.random.Generator) -> None:
     for d in (2, 1, 10, int(rng.integers(3, 10))):
         n = int(rng.integers(100, 300))
-        terms = qmc.halton(n + 1, d, randomize=False)
-        require_close(
-            f"n = {n} and d = {d}",
-            answer(n, d).value,
-            terms[:-1],
-            "The bases are the primes 2, 3, 5, 7, 11, …, one for each column.",
-            {"Count from 0, so that the first point is the origin.": terms[1:]},
-        )
+        points = qmc.halton(n, d, randomize=False)
+        require_close(f"n = {n} and d = {d}", answer(n, d).value, points)
 
 
 def check_shifted(answer: Answer, rng: np.random.Generator) -> None:
@@ -54,43 +41,17 @@ def check_warp(answer: Answer, rng: np.random.Generator) -> None:
         edges = _random_edges(bins, rng)
         u = np.append(0, rng.random(30))
         x = np.interp(u, np.linspace(0, 1, bins + 1), edges)
-        widths = np.diff(edges)[(bins * u).astype(int)]
-        jacobian = bins * widths
-        require_close(
-            f"{bins} bins, in the pair (x, jacobian)",
-            answer(edges, u).value,
-            np.array([x, jacobian]),
-            "The whole part of B * u is the bin, and the rest is how far "
-            "along it.",
-            {
-                "The pair is the wrong way round.": [jacobian, x],
-                "There is one bin fewer than there are edges.": (
-                    [x, (bins + 1) * widths]
-                ),
-                "The Jacobian is B times the width.": [x, widths],
-                "That is the density, which is 1 over the Jacobian.": (
-                    [x, 1 / jacobian]
-                ),
-            },
-        )
+        jacobian = bins * np.diff(edges)[(bins * u).astype(int)]
+        label = f"{bins} bins, in the pair (x, jacobian)"
+        require_close(label, answer(edges, u).value, np.array([x, jacobian]))
 
 
 def check_refine(answer: Answer, rng: np.random.Generator) -> None:
     for bins in (4, int(rng.integers(10, 50))):
         edges = _random_edges(bins, rng)
         squares = rng.uniform(0.1, 3, bins) ** 3
-        roots = np.sqrt(squares)
-        slips = {
-            "Take the square roots of the squares.": squares,
-            "The squares include the widths already.": roots * np.diff(edges),
-        }
-        require_close(
-            f"{bins} bins",
-            answer(edges, squares).value,
-            _equal_share_edges(edges, roots),
-            "Invert the cumulative sum of the probabilities, from 0.",
-            {hint: _equal_share_edges(edges, s) for hint, s in slips.items()},
-        )
+        expected = _equal_share_edges(edges, np.sqrt(squares))
+        require_close(f"{bins} bins", answer(edges, squares).value, expected)
 
 
 def _random_edges(bins: int, rng: np.random.Generator) -> Array:
@@ -108,7 +69,7 @@ def _shifted_case(points: Array, rng: np.random.Generator) -> EstimatorCase:
     m, d = points.shape
     cube = np.zeros(d), np.ones(d)
     wave = random_wave(*cube, 3, rng)
-    mean, point_sd = wave.mean_and_sd(*cube)
+    mean, _ = wave.mean_and_sd(*cube)
     moved = (points + rng.random((2000, 1, d))) % 1
     sd = wave(moved.reshape(-1, d)).reshape(2000, -1).mean(axis=1).std()
     return EstimatorCase(
@@ -117,14 +78,7 @@ def _shifted_case(points: Array, rng: np.random.Generator) -> EstimatorCase:
         mean,
         sd,
         with_stderr=True,
-        stderr_slips={
-            "is it from the single values, and not the replicates' means?": (
-                point_sd / m**0.5 / sd
-            )
-        },
         method="shifts that move all the points alike",
-        noise_advice="Does one shift serve the whole set?",
-        advice="has each coordinate its own shift, and is it wrapped round?",
     )
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import gammainc, gammaln, ndtr
 
 from mcbook._core.arguments import Array
-from mcbook.course.checks.answers import Answer
+from mcbook.course.checks.answers import Answer, draw_seeds
 from mcbook.course.checks.integrands import CountedIntegrand
 from mcbook.course.checks.lab import Problem
 from mcbook.course.checks.samplers import Cdf, SamplerCase, check_sampler
-from mcbook.course.errors import Mistake
+from mcbook.course.errors import Explained, Mistake
 
 GRID = 20_001  # points, which make a CDF right to about 1e-8
 BOUND_SLACK = 1.01 + 1e-9  # the problem allows 1%, and rounding a little more
@@ -32,6 +32,17 @@ def check_under_curve(answer: Answer, rng: np.random.Generator) -> None:
         _curve_case(k * y, rng) for k, y in zip(peaks, shapes, strict=True)
     ]
     check_sampler(answer, curves, rng)
+    # The highest value of f that was seen is too low a box, but only slightly.
+    *curve, height = curves[0].arguments
+    seeds = draw_seeds(rng, 1)
+    ((low, *_),), ((high, *_),) = (
+        answer.repeat((*curve, k * height, 50), seeds) for k in (1, 2)
+    )
+    if np.array_equal(low, high):
+        raise Explained(
+            "It gives the same draws whatever `height` is, so it does not use "
+            "that. A box that is fitted to values of f can miss a peak."
+        )
 
 
 def check_best_bound(answer: Answer, rng: np.random.Generator) -> None:
@@ -44,18 +55,9 @@ def check_best_bound(answer: Answer, rng: np.random.Generator) -> None:
         got = answer.number(shape, rate)
         if best * (1 - 1e-9) <= got <= best * BOUND_SLACK:
             continue
-        advice = "Is it the largest value of f / q, over all x? "
-        if math.isclose(got, best * rate, rel_tol=1e-3):
-            advice = "Does q include its factor, the rate?"
-        elif math.isclose(got, best / math.gamma(shape), rel_tol=1e-9):
-            advice = "Use f as it is given, with no normalising constant."
-        elif got > best:
-            advice += "It may be only 1% too high."
-        else:
-            advice += "A grid falls short of the top, and may end too soon."
         raise Mistake(
             f"For shape = {shape:.3f} and rate = {rate:.3f} it gave {got:.8g}, "
-            f"but the ratio reaches {best:.8g} at x = {x:.4g}. {advice}"
+            f"but the ratio reaches {best:.8g} at x = {x:.4g}."
         )
 
 
@@ -86,21 +88,10 @@ def _curve_case(levels: Array, rng: np.random.Generator) -> SamplerCase:
     height = max(levels) * rng.uniform(1.05, 1.3)
     f: Any = partial(np.interp, xp=np.linspace(a, b, 5), fp=levels)
     x = np.linspace(a, b, GRID)
-    y = f(x)
-    slips = {
-        "is the test the wrong way round?": height - y,
-        "does a point's height run up to `height`, and not to 1?": (
-            np.minimum(y, 1)
-        ),
-        "is every proposal accepted?": np.ones(GRID),
-    }
     return SamplerCase(
         f"a curve from {a:.2f} to {b:.2f} under the height {height:.2f}",
         (CountedIntegrand(f, a, b), a, b, height),
-        _cdf_of(x, y),
-        "Are the positions uniform from a to b, each with a fresh height that "
-        "is uniform up to `height`?",
-        {text: _cdf_of(x, density) for text, density in slips.items()},
+        _cdf_of(x, f(x)),
     )
 
 
@@ -109,76 +100,29 @@ def _mixture_case(k: int, rng: np.random.Generator) -> SamplerCase:
     weights /= weights.sum()
     means = rng.permutation(k) * 8 + rng.uniform(-5, 0, k)
     sds = rng.uniform(1.8, 3, k) / rng.choice([1, 6], k)
-
-    def cdf(w: Array, m: Array, s: Array) -> Cdf:
-        return lambda x: ndtr((x[:, None] - m) / s) @ w
-
-    average = np.atleast_1d(1, weights @ means, math.hypot(*weights * sds))
     return SamplerCase(
         f"{k} components with weights {weights.round(2).tolist()}",
         (weights, means, sds),
-        cdf(weights, means, sds),
-        "Choose one label for each value, and use it for both mean and sd.",
-        {
-            "is it an average of draws? A mixture chooses one.": cdf(*average),
-            "are the weights ignored?": cdf(np.full(k, 1 / k), means, sds),
-            "are the sds squared? NumPy wants them as they are.": (
-                cdf(weights, means, sds**2)
-            ),
-            "are the sds taken for variances?": cdf(weights, means, sds**0.5),
-        },
+        lambda x: ndtr((x[:, None] - means) / sds) @ weights,
     )
 
 
 def _von_mises_case(kappa: float) -> SamplerCase:
     x = np.linspace(-1, 1, GRID) * min(np.pi, 12 / math.sqrt(kappa))
-    density = np.exp(kappa * (np.cos(x) - 1))
-    cdf = _cdf_of(x, density)
-    envelope = np.exp(-2 * kappa * (x / np.pi) ** 2)
-    return SamplerCase(
-        f"kappa = {kappa:.4g}",
-        (kappa,),
-        cdf,
-        "Does the proposal have the envelope's shape? Accept with "
-        "probability f / envelope, and only between -π and π: reject the "
-        "rest, and do not wrap them round.",
-        {
-            "is the probability f, not divided by the envelope?": (
-                _cdf_of(x, density * envelope)
-            ),
-            "are the angles from 0 to 2π, where -π to π is wanted?": (
-                lambda y: cdf(y) - 0.5 + cdf(y - 2 * np.pi)
-            ),
-        },
-    )
+    cdf = _cdf_of(x, np.exp(kappa * (np.cos(x) - 1)))
+    return SamplerCase(f"kappa = {kappa:.4g}", (kappa,), cdf)
 
 
 def _claims_case(rate: float, mean: float) -> SamplerCase:
     k = np.arange(1, int(3 * rate) + 20)  # more claims are too rare to count
     probabilities = np.exp(k * math.log(rate) - rate - gammaln(k + 1))
 
-    def cdf(given_count: Cdf) -> Cdf:
-        def total(x: Array) -> Array:
-            with_claims = given_count(np.maximum(x, 0)[:, None]) @ probabilities
-            return (x >= 0) * (math.exp(-rate) + with_claims)
+    def cdf(x: Array) -> Array:
+        given_count = gammainc(k, np.maximum(x, 0)[:, None] / mean)
+        return (x >= 0) * (math.exp(-rate) + given_count @ probabilities)
 
-        return total
-
-    return SamplerCase(
-        f"rate = {rate:.2f} and mean = {mean:.0f}",
-        (rate, mean),
-        cdf(lambda x: gammainc(k, x / mean)),
-        "Draw each year's number of claims, and then a size for every claim.",
-        {
-            "is one size multiplied by the count? Each claim has its own.": (
-                cdf(lambda x: -np.expm1(-x / mean / k))
-            ),
-            "is the mean size used as a rate? NumPy wants the mean.": (
-                cdf(lambda x: gammainc(k, x * mean))
-            ),
-        },
-        continuous=False,
-    )
+    label = f"rate = {rate:.2f} and mean = {mean:.0f}"
+    return SamplerCase(label, (rate, mean), cdf, continuous=False)
 
 
 PROBLEMS = [

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from mcbook._core.arguments import Array
-from mcbook.course.checks.answers import Answer
+from mcbook.course.checks.answers import Answer, draw_seeds
 from mcbook.course.checks.estimators import EstimatorCase, check_consistent
 from mcbook.course.checks.integrands import CountedIntegrand, Exponential
 from mcbook.course.checks.lab import Problem
+from mcbook.course.errors import Explained
 from mcbook.models.finance import Stock
 
 MIDPOINTS = (np.arange(2**18) + 0.5) / 2**18  # for exact means and variances
@@ -23,6 +24,14 @@ MIDPOINTS = (np.arange(2**18) + 0.5) / 2**18  # for exact means and variances
 def check_antithetic(answer: Answer, rng: np.random.Generator) -> None:
     cases = [_antithetic_case(_random_curve(sign, rng)) for sign in (1, -1)]
     check_consistent(answer, cases, rng)
+    # A value may be computed twice, so it is the points that are counted.
+    n, f = 256, CountedIntegrand(np.exp, 0.0, 1.0, remember=True)
+    (result,) = answer.repeat((f, n), draw_seeds(rng, 1))
+    if (result.points or 0) > 1.5 * n:
+        raise Explained(
+            f"With n = {n} it evaluated f at {result.points} different points. "
+            "It must use n // 2 pairs, which make n points."
+        )
 
 
 def check_control_variate(answer: Answer, rng: np.random.Generator) -> None:
@@ -53,33 +62,19 @@ def _random_curve(sign: int, rng: np.random.Generator) -> Exponential:
 
 
 def _integral_case(
-    f: Exponential, others: tuple[Any, ...], sd: float, **options: Any
+    f: Exponential, others: tuple[Any, ...], sd: float, method: str
 ) -> EstimatorCase:
     arguments = (CountedIntegrand(f, 0.0, 1.0), *others)
     exact = f(MIDPOINTS).mean()
     return EstimatorCase(
-        "a smooth f", arguments, exact, sd, with_stderr=True, **options
+        "a smooth f", arguments, exact, sd, with_stderr=True, method=method
     )
 
 
 def _antithetic_case(f: Exponential) -> EstimatorCase:
     y = f(MIDPOINTS)
     sd = float(np.std(y + y[::-1]) / math.sqrt(2))
-    return _integral_case(
-        f,
-        (),
-        sd,
-        slips={"is each pair's sum divided by 2?": 2},
-        stderr_slips={
-            "are the two values of a pair treated as independent?": (
-                y.std() / sd
-            ),
-            "are there n / 2 pairs, where it counts n?": 0.5**0.5,
-        },
-        method="antithetic pairs",
-        noise_advice="Is each u used again, as 1 - u?",
-        advice="is the partner of u the point 1 - u?",
-    )
+    return _integral_case(f, (), sd, "antithetic pairs")
 
 
 def _control_case(f: Exponential, rng: np.random.Generator) -> EstimatorCase:
@@ -88,32 +83,14 @@ def _control_case(f: Exponential, rng: np.random.Generator) -> EstimatorCase:
     )
     y, c = f(MIDPOINTS), g(MIDPOINTS)
     sd = y.std() * math.sqrt(1 - np.corrcoef(y, c)[0, 1] ** 2)
-    return _integral_case(
-        f,
-        (g, c.mean()),
-        sd,
-        stderr_slips={"is it from the values before correction?": y.std() / sd},
-        method="a control with its best coefficient",
-        noise_advice="Is β Cov(f, g) / Var(g), and is g_mean used?",
-        advice="is g_mean subtracted from the control?",
-    )
+    method = "a control with its best coefficient"
+    return _integral_case(f, (g, c.mean()), sd, method)
 
 
 def _stratified_case(f: Exponential, k: int) -> EstimatorCase:
     y = f(MIDPOINTS)
     sd = math.sqrt(y.reshape(k, -1).var(axis=1).mean())
-    return _integral_case(
-        f,
-        (k,),
-        sd,
-        slips={"does each stratum's mean get the weight 1 / k?": k},
-        stderr_slips={
-            "are all the values treated as one sample?": y.std() / sd,
-            "is each weight squared?": math.sqrt(k),
-        },
-        method=f"{k} equal strata",
-        advice="does stratum j run from j / k to (j + 1) / k?",
-    )
+    return _integral_case(f, (k,), sd, f"{k} equal strata")
 
 
 def _price_rise_case(price: float, step: float) -> EstimatorCase:
@@ -126,14 +103,8 @@ def _price_rise_case(price: float, step: float) -> EstimatorCase:
         (price, step),
         Stock(price + step).exact_call(100) - Stock(price).exact_call(100),
         float(np.std(payoffs(price + step) - payoffs(price))),
-        {
-            "is the discount missing?": math.exp(0.05),
-            "is it divided by step?": 1 / step,
-        },
         with_stderr=True,
         method="common random numbers",
-        noise_advice="Do both prices get the same values of Z?",
-        advice="compare the payoff with the formula, term by term.",
     )
 
 
@@ -144,11 +115,8 @@ def _late_case(deadline: float) -> EstimatorCase:
         (deadline,),
         p_late.mean(),
         p_late.std(),
-        {"is it the probability of being on time?": 1 / p_late.mean() - 1},
         with_stderr=True,
         method="conditioning on the building time",
-        noise_advice="Is P(late | X) calculated, with no draw of Y?",
-        advice="is 5 used as the mean of the wait, and not as its rate?",
     )
 
 

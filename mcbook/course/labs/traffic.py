@@ -1,7 +1,7 @@
 """Checks for the project on Nagel and Schreckenberg's traffic [1]_.
 
-One step is judged by the rules themselves, and a hint names the one that is
-broken. A whole simulation is judged against its exact distribution, which for
+One step is judged by the rules themselves.
+A whole simulation is judged against its exact distribution, which for
 a few cars and steps comes from following every possible history. A state is
 the cars' gaps and speeds, each car following the next. A pmf is an array of the
 probabilities of 0, 1, 2, ….
@@ -14,11 +14,11 @@ References
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, reduce
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import combinations, product
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -28,7 +28,6 @@ from mcbook.course.checks.answers import Answer, draw_seeds, require_repeatable
 from mcbook.course.checks.estimators import (
     MAX_RESULT,
     EstimatorCase,
-    likely_slips,
     require_gain_from_n,
     require_right_runs,
 )
@@ -41,15 +40,6 @@ Counts: TypeAlias = tuple[int, ...]
 State: TypeAlias = tuple[Counts, Counts]
 
 RUNS = 1200  # behind each test of a distribution
-RULES = (
-    "In order: speed up by 1 as far as the limit, slow to the gap, brake by 1 "
-    "with probability slow, and move."
-)
-FLOW_ADVICE = (
-    "does each road start again, with the cars at rest in different cells, "
-    "chosen at random and then sorted? Is its flow the total distance over "
-    "cells × steps? Do the earlier problems pass?"
-)
 
 
 # One step.
@@ -63,38 +53,20 @@ def check_gaps(answer: Answer, rng: np.random.Generator) -> None:
         if got.shape != expected.shape:
             raise Mistake(
                 f"It must return a gap for each car: shape {expected.shape}, "
-                f"not {got.shape}. The last car follows the first."
+                f"not {got.shape}."
             )
-        if np.array_equal(got, expected):
-            continue
-        slips = {
-            "Are those distances? Cars in adjacent cells have no gap.": (
-                expected + 1
-            ),
-            "The road is a ring: does the count wrap round?": expected,
-            "Are those the gaps behind the cars?": np.roll(expected, 1),
-            "Are the cars sorted? Keep them in the order given.": (
-                expected[np.argsort(case.position)]
-            ),
-        }
-        advice = " ".join(
-            text
-            for text, slip in slips.items()
-            if np.isin(got - slip, [0, -case.cells]).all()
-        )
-        raise Mistake(
-            f"For cars at {case.position.tolist()} on {case.cells} cells the "
-            f"gaps are {expected.tolist()}, not [{_joined(got)}]. "
-            + (advice or "Count the empty cells between a car and the next.")
-        )
+        if not np.array_equal(got, expected):
+            raise Mistake(
+                f"For cars at {case.position.tolist()} on {case.cells} cells "
+                f"the gaps are {expected.tolist()}, not [{_joined(got)}]."
+            )
 
 
 def check_advance(answer: Answer, rng: np.random.Generator) -> None:
-    # At these probabilities nothing is random, so a slip can be named.
-    for slow in (0.0, 1.0):
-        counts = [*rng.integers(4, 9, size=80).tolist(), 2, 1]
-        cases = [StepCase.random(k, slow, rng) for k in counts]
-        _require_rules(answer, cases, rng)
+    for slow in (0.0, 1.0):  # at which nothing is random
+        for cars in [*rng.integers(4, 9, size=80).tolist(), 2, 1]:
+            case = StepCase.random(cars, slow, rng)
+            case.new_speeds(answer, draw_seeds(rng, 1))
     for slow in rng.uniform([0.15, 0.6], [0.35, 0.8]).tolist():
         case = StepCase.random(16, slow, rng, room=6)
         _require_independent_braking(answer, case, rng)
@@ -143,7 +115,7 @@ class StepCase:
         for position, speed in moves:
             self.require_moved(position, speed)
             if not self.allows(speed).all():
-                raise Mistake(f"{self.describe_violation(speed)} {RULES}")
+                raise Mistake(self.describe_violation(speed))
         return moves[:, 1]
 
     def moves(self, answer: Answer, seeds: Array) -> Array:
@@ -165,19 +137,10 @@ class StepCase:
         expected = self._positions_after(speed)
         if np.array_equal(position, expected):
             return
-        advice = "Each car moves forward by its new speed."
-        if np.array_equal(position, self.position + speed):
-            advice = "The road is a ring: do the positions wrap round?"
-        elif np.array_equal(speed, self._positions_after(position)):
-            advice = "The pair is the wrong way round: position comes first."
-        elif np.array_equal(position, self._positions_after(self.speed)):
-            advice = "Move each car by its new speed, not by its old one."
-        elif np.all(np.diff(position) > 0):
-            advice += " Do not sort the cars: keep them in the order given."
         i = np.argmax(position != expected)
         raise Mistake(
             f"{self}, it gave car {i} the speed {speed[i]:g} and put it in "
-            f"cell {position[i]:g}. {advice}"
+            f"cell {position[i]:g}, where that speed leads to {expected[i]:g}."
         )
 
     def describe_violation(self, speeds: Array) -> str:
@@ -189,42 +152,6 @@ class StepCase:
             f"{self}, car {i} has a gap of {self.gaps[i]}, so its new speed "
             f"should be {' or '.join(map(str, expected))}, not {speeds[i]:g}."
         )
-
-    def slips(self, speeds: Array) -> list[str]:
-        """Return the hint of each slip that would explain these new speeds."""
-        gaps = self.gaps
-        top = self.top_speeds
-        brake = self.slow  # 0 or 1 here
-        faster = np.minimum(self.speed + 1, self.limit)
-        right = self.allows(speeds)
-        at_the_end = np.roll(self.position, -1) <= self.position
-
-        def gives(*caps: Any, least: int = 0) -> Array:
-            return speeds == np.maximum(reduce(np.minimum, caps) - brake, least)
-
-        explained = {
-            "Slow to the gap first, and then brake at random.": (
-                gives(faster, gaps + brake)
-            ),
-            # Speeding up after slowing to the gap looks just the same.
-            "Is the gap the number of empty cells, 1 less than the distance? "
-            "Does a car speed up first, and slow to the gap after that?": (
-                right | gives(faster, gaps + 1)
-            ),
-            "No car may exceed the limit.": gives(self.speed + 1, gaps),
-            "A car at rest cannot brake: it never reverses.": (
-                gives(top, least=-1)
-            ),
-            "Is the test for random braking reversed, or missing?": (
-                gives(top - 1 + 2 * brake)
-            ),
-            "The road is a ring: does the gap wrap round?": right | at_the_end,
-            "Do some cars move before others have looked? All must decide at "
-            "once, from the positions at the start of the step.": (
-                right | gives(faster, gaps + np.roll(speeds, -1))
-            ),
-        }
-        return [text for text, cars in explained.items() if cars.all()]
 
     def _positions_after(self, speeds: Array) -> Array:
         with np.errstate(invalid="ignore"):
@@ -238,23 +165,6 @@ class StepCase:
         )
 
 
-def _require_rules(
-    answer: Answer, cases: list[StepCase], rng: np.random.Generator
-) -> None:
-    """Require legal moves, and name a slip only if it explains every case."""
-    outcomes = []
-    for case in cases:
-        ((position, speed),) = case.moves(answer, draw_seeds(rng, 1))
-        case.require_moved(position, speed)
-        outcomes.append((case, speed))
-    for case, speed in outcomes:
-        if not case.allows(speed).all():
-            slips = [other.slips(speeds) for other, speeds in outcomes]
-            named = (text for text in slips[0] if all(text in s for s in slips))
-            hint = next(named, RULES)
-            raise Mistake(f"{case.describe_violation(speed)} {hint}")
-
-
 def _require_independent_braking(
     answer: Answer, case: StepCase, rng: np.random.Generator
 ) -> None:
@@ -263,16 +173,12 @@ def _require_independent_braking(
     slow = case.slow
     free = braked.shape[1]  # cars with room to move
     label = f"With slow = {slow:.2f}, cars brake in"
-    with hint_on_failure(
-        f"{label} {braked.mean():.1%} of their moves. A car should brake "
-        "when a uniform number is below slow."
-    ):
+    with hint_on_failure(f"{label} {braked.mean():.1%} of their moves."):
         sd = math.sqrt(slow * (1 - slow) / free)
         assert_mean(braked.mean(axis=1), slow, sd=sd)
     with hint_on_failure(
-        f"{label} the right fraction of moves, but not independently. Does "
-        "one random number serve several cars, or is the number who brake "
-        "fixed? Each car needs a uniform number of its own."
+        f"{label} the right fraction of moves, but not independently. Each "
+        "car needs a uniform number of its own."
     ):
         _assert_pmf(braked.sum(axis=1), _binomial_pmf(free, slow))
     with hint_on_failure(
@@ -292,8 +198,6 @@ class Drivers:
     def __init__(self, limit: int, slow: float) -> None:
         self.limit = limit
         self.slow = slow
-        # The slips of a wrong answer need much the same sums again.
-        self._distance = cache(self._find_distance)
         self._moves = cache(self._find_moves)
 
     def on_ring(self, cars: int, cells: int, warm_up: int, steps: int) -> Array:
@@ -305,21 +209,21 @@ class Drivers:
         ]
         return self._distance(tuple(starts), cars, warm_up, steps)
 
-    def at_light(self, queue: int, steps: int, margin: int = 0) -> Array:
-        """Return the pmf of how many cars get `margin` past the line."""
+    def at_light(self, queue: int, steps: int) -> Array:
+        """Return the pmf of how many cars get past the line."""
         at_least = [1.0]
         # No car is affected by those behind, so take each as the last.
         for place in range(1, queue + 1):
             # Each car can start one step after the car in front, at best.
             speeds = np.minimum(np.arange(1, steps - place + 2), self.limit)
-            if speeds.sum() < place + margin:
+            if speeds.sum() < place:
                 break
             gaps = (0,) * (place - 1) + (self.limit * steps,)
             pmf = self._distance((gaps,), 1, 0, steps)
-            at_least.append(pmf[place + margin :].sum())
+            at_least.append(pmf[place:].sum())
         return -np.diff([*at_least, 0])
 
-    def _find_distance(
+    def _distance(
         self, starts: tuple[Counts, ...], counted: int, warm_up: int, steps: int
     ) -> Array:
         """Return the pmf of the distance driven by the first `counted` cars."""
@@ -414,7 +318,9 @@ def check_road_flow(answer: Answer, rng: np.random.Generator) -> None:
         (5, int(rng.integers(9, 12)), 2, 0, 2),
     ]:
         drivers = Drivers(limit, rng.uniform(0.2, 0.4))
-        _require_flow(answer, Road(cars, cells, drivers, warm_up, steps), rng)
+        road = Road(cars, cells, drivers, warm_up, steps)
+        flows = _sample_numbers(answer, road.arguments, rng)
+        _require_pmf(str(road), flows, road.pmf, road.unit)
 
 
 def check_mean_flow(answer: Answer, rng: np.random.Generator) -> None:
@@ -446,61 +352,18 @@ def check_green_light(answer: Answer, rng: np.random.Generator) -> None:
         if got != queue:
             raise Mistake(
                 f"For queue = {queue}, limit = 5, slow = 0 and steps = {steps},"
-                f" all the cars cross the line, not {got:g}. Is the ring too "
-                "short? The leader must not get round it."
+                f" all the cars cross the line, not {got:g}."
             )
 
 
-def _require_flow(answer: Answer, road: Road, rng: np.random.Generator) -> None:
-    def flow_after(warm_up: int) -> float:
-        return replace(road, warm_up=warm_up).flow
-
-    def slips() -> dict[str, float]:
-        throughout = replace(road, warm_up=0, steps=road.warm_up + road.steps)
-        scaled = {text: road.flow * k for text, k in _flow_slips(road).items()}
-        return scaled | {
-            "is the warm-up left out?": flow_after(0),
-            "is the warm-up measured too?": throughout.flow,
-            "is the distance driven in the warm-up counted?": (
-                throughout.flow * throughout.steps / road.steps
-            ),
-            "is the warm-up one step too long?": flow_after(road.warm_up + 1),
-            "are the speeds added up before each step, and not after it?": (
-                flow_after(max(road.warm_up - 1, 0))
-            ),
-        }
-
-    flows = _sample_numbers(answer, road.arguments, rng)
-    _require_pmf(str(road), flows, road.pmf, road.unit, slips, FLOW_ADVICE)
-
-
-def _flow_slips(road: Road) -> dict[str, float]:
-    cells, steps = road.cells, road.steps
-    return {
-        "is the distance divided by the number of cells?": cells,
-        "is the distance divided by the number of steps?": steps,
-        "is it the mean speed, where the flow is wanted?": cells / road.cars,
-        "is it divided by warm_up + steps?": steps / (road.warm_up + steps),
-    }
-
-
 def _mean_flow_case(road: Road) -> EstimatorCase:
-    midway = replace(road, warm_up=road.warm_up + road.steps // 2, steps=1)
     return EstimatorCase(
         str(road),
         road.arguments,
         road.flow,
         road.sd,
-        _flow_slips(road),
         with_stderr=True,
-        stderr_slips={
-            "are successive steps treated as independent?": (
-                midway.sd / math.sqrt(road.steps) / road.sd
-            )
-        },
         method="n independent roads",
-        noise_advice="Are there n roads, each with a start of its own?",
-        advice=FLOW_ADVICE,
     )
 
 
@@ -508,62 +371,30 @@ def _require_crossings(
     answer: Answer, queue: int, limit: int, steps: int, rng: np.random.Generator
 ) -> None:
     slow = rng.uniform(0.2, 0.4)
-    drivers = Drivers(limit, slow)
-
-    def mean(steps: int, margin: int = 0) -> float:
-        return _mean_and_sd(drivers.at_light(queue, steps, margin))[0]
-
-    def slips() -> dict[str, float]:
-        return {
-            "is the light green for one step too few?": mean(steps - 1),
-            "is the light green for one step too many?": mean(steps + 1),
-            "is a car in the first cell past the line left out?": (
-                mean(steps, margin=1)
-            ),
-            "is a car in the last cell before the line counted?": (
-                mean(steps, margin=-1)
-            ),
-        }
-
     _require_pmf(
         f"queue = {queue}, limit = {limit}, slow = {slow:.2f} and "
         f"steps = {steps}",
         _sample_numbers(answer, (queue, limit, slow, steps), rng),
-        drivers.at_light(queue, steps),
-        1,
-        slips,
-        "do the cars start at rest, with no gaps, and is the ring too long for "
-        "the leader to get round it? Does advance pass its check?",
+        Drivers(limit, slow).at_light(queue, steps),
     )
 
 
 def _require_pmf(
-    label: str,
-    values: Array,
-    pmf: Array,
-    unit: float,
-    slips: Callable[[], Mapping[str, float]],
-    advice: str,
+    label: str, values: Array, pmf: Array, unit: float = 1
 ) -> None:
-    """Require `unit` times a count with this pmf; `slips` gives means."""
+    """Require `unit` times a count with this pmf."""
     mean, sd = (unit * moment for moment in _mean_and_sd(pmf))
     seen = Moments.of(values)
-    try:
+    with hint_on_failure(
+        f"For {label}, its results average {seen.mean:.4g} where they should "
+        f"average {mean:.4g}, which chance cannot explain."
+    ):
         assert_mean(values, mean, sd=sd)
-    except AssertionError:
-        # A mean that fits a slip does not prove it, so the advice follows.
-        question = likely_slips(slips(), seen.mean, 5 * seen.stderr)
-        raise Mistake(
-            f"For {label}, its results average {seen.mean:.4g} where they "
-            f"should average {mean:.4g}. Chance cannot explain that: "
-            + (f"{question} If not, {advice}" if question else advice)
-        ) from None
     counts = np.rint(values / unit)
     with hint_on_failure(
         f"For {label}, its results have about the right mean but the wrong "
         f"distribution. Their standard deviation is {seen.sd:.2g}, where it "
-        f"should be {sd:.2g}, and they must be whole multiples of {unit:.4g}. "
-        f"Does each come from just one run? And {advice}"
+        f"should be {sd:.2g}, and they must be whole multiples of {unit:.4g}."
     ):
         np.testing.assert_allclose(values / unit, counts, rtol=0, atol=0.01)
         _assert_pmf(counts, pmf)
@@ -599,8 +430,7 @@ def _sample(run: Callable[[Array], Array], rng: np.random.Generator) -> Array:
     if np.all(results == results[0]):
         raise Mistake(
             "It returned the same result whatever generator it was given. The "
-            "drivers must brake at random, by numbers drawn from the argument "
-            "rng and not from a seed of your own."
+            "result must depend on numbers drawn from the argument rng."
         )
     return results
 

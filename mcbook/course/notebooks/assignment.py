@@ -34,6 +34,11 @@ class Assignment:
     own_code: str = ""  # what an instructor's checks are made from
     earlier: Sequence[Cell] = ()  # of older handouts, which students still hold
 
+    def has_changed_since(self, cells: Sequence[Cell]) -> bool:
+        """Say whether these cells come from an earlier handout."""
+        earlier = {c.source for c in self.earlier if c.kind == "markdown"}
+        return any(cell.source in earlier for cell in cells)
+
     @cached_property
     def handed_out_code(self) -> set[str]:
         """Every cell of code that a student can have been given."""

@@ -8,6 +8,9 @@ is reduced to the global names that it uses, binds and alters. Starting from the
 answer's name, every statement that binds or alters a wanted name is taken, and
 the names that it uses are wanted in turn.
 
+Names do not show everything that Python can do. `Program.is_plain` says when
+they do, and otherwise the grader also runs the whole notebook.
+
 A grading process imports this as it starts, so IPython is loaded only for a
 cell that needs it.
 """
@@ -36,6 +39,15 @@ DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 STATEMENT_BREAK = re.compile(r"\n(?=[\w@%!])(?!(?:else|elif|except|finally)\b)")
 # These matter to code that does not name them.
 ALWAYS_NEEDED = {"*", "annotations", SETTINGS}
+SETS_UP = ("sys.setrecursionlimit(", "get_ipython().run_cell_magic('writefile'")
+DIRECT_CHECK = re.compile(r"(print\()?lab\.check\('(\w+)', \2\)(?(1)\))")
+# Code whose effect on an answer need not show in the names that it uses.
+HIDDEN_EFFECT = re.compile(
+    r"\.(check|require)\b|import \*|^\s*(global|del) |(?<!\bself)\.\w+ \S?= "
+    r"|\b(exec|eval|globals|locals|vars|[gs]etattr|__\w+__|importlib|sys)\b"
+    r"|get_ipython\(\)\.(?!system|run_line_magic\('(matplotlib|pip|conda)')",
+    re.MULTILINE,
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,8 @@ class Statement:
     effects: frozenset[str]  # what the functions that it defines might change
     is_definition: bool
     is_import: bool
+    is_stateless: bool  # an import, a constant, or a function that keeps none
+    has_hidden_effect: bool
 
 
 class Program:
@@ -111,15 +125,32 @@ class Program:
 
         A helper that is redefined further down may be a correction, or another
         problem's, and a file does not say in which order its cells were run.
-        So an answer counts if it is right as it stood at its check, or with
-        later definitions too, or with all that might have had a side effect.
+        So an answer counts if it is right as it stands last, or with later
+        definitions too, or with all that might have had a side effect, or as
+        it stood at any of its checks.
         """
         readings = [
             self.needed_for(name),
             self._needed(name, self._in_force_for(name, corrections=True)),
             self._with_side_effects(name),
+            *self._at_checks(name),
         ]
-        return [r for i, r in enumerate(readings) if r not in readings[:i]]
+        return list(map(list, dict.fromkeys(map(tuple, readings))))
+
+    def is_plain(self, name: str) -> bool:
+        """Say whether `readings` must hold whatever a check of `name` saw."""
+        if self.broken or any(s.has_hidden_effect for s in self.statements):
+            return False
+        needed = {s for reading in self.readings(name) for s in reading}
+        used = {name}.union(*(s.uses for s in needed))
+        return all(s.is_stateless for s in needed) and not any(
+            used & (s.alters | s.effects) for s in self.statements
+        )
+
+    def _at_checks(self, name: str) -> Iterator[list[Statement]]:
+        checks = [i for i, s in enumerate(self.statements) if name in s.checks]
+        for i in checks:
+            yield self._needed(name, self.statements[:i])
 
     def needed_for(self, name: str) -> list[Statement]:
         """Return what `name` depended on at its last check, in order."""
@@ -255,6 +286,7 @@ class _CheckRemover(ast.NodeTransformer):
 
 
 def _analyse(node: ast.stmt) -> Statement:
+    written = ast.unparse(node)
     remover = _CheckRemover()
     source = ast.unparse(remover.visit(node))
     table = symtable.symtable(source, "cell", "exec")
@@ -269,7 +301,7 @@ def _analyse(node: ast.stmt) -> Statement:
     effects = {name for body in bodies for name in _altered_names(body)} & uses
     effects.update(*(p.names for p in parts if isinstance(p, ast.Global)))
     alters = set(_altered_names(node))
-    if source.startswith("sys.setrecursionlimit("):
+    if source.startswith(SETS_UP):
         alters.add(SETTINGS)
     is_alias = isinstance(node, ast.Assign) and isinstance(
         node.value, ast.Lambda | ast.Name
@@ -284,7 +316,22 @@ def _analyse(node: ast.stmt) -> Statement:
         effects=frozenset(effects),
         is_definition=bool(imports or bodies or is_alias),
         is_import=isinstance(node, ast.Import | ast.ImportFrom),
+        is_stateless=_is_stateless(node),
+        has_hidden_effect=not DIRECT_CHECK.fullmatch(written)
+        and bool(HIDDEN_EFFECT.search(written)),
     )
+
+
+def _is_stateless(node: ast.AST | None) -> bool:
+    match node:
+        case None | ast.Import() | ast.ImportFrom() | ast.Constant():
+            return True
+        case ast.Assign(value=value):
+            return _is_stateless(value)
+        case ast.FunctionDef(args=given, decorator_list=[]) | ast.Lambda(given):
+            defaults = [*given.defaults, *given.kw_defaults]
+            return all(map(_is_stateless, defaults))
+    return False
 
 
 def _globals_used(table: symtable.SymbolTable) -> Iterator[str]:

@@ -18,6 +18,10 @@ SLOW = "while True: pass"
 # fmt: off
 RIGHT = {
     "helper reused": [*USES_HELPER, CHECK, "def helper(x, y): return 0"],
+    "broken later": [*USES_HELPER, CHECK, "def double(x): return 0", CHECK],
+    "helper in a file": [
+        f"%%writefile mine.py\n{USES_HELPER[0]}", "from mine import helper",
+        USES_HELPER[1]],
     "helper aliased": [*USES_HELPER, CHECK, "m = 3\nhelper = m"],
     "helper imported over": [*USES_HELPER, CHECK, "import math as helper"],
     "helper corrected below": [
@@ -55,7 +59,8 @@ RIGHT = {
         "def double(x): return Twice.k * Twice(x).x"],
 }
 WRONG = {
-    "redefined wrongly": [*USES_HELPER, CHECK, "def double(x): return 0"],
+    "redefined before its check": [
+        *USES_HELPER, "def double(x): return 0", CHECK],
     "counts its calls": [
         "calls = []\ndef double(x):\n    calls.append(x)\n    return 0",
         "while True: double(1)"],
@@ -80,7 +85,7 @@ def results(shared_course):
         notebook = course.notebook(SLOW, *cells, SLOW)
         course.hand_in({f"{student}.ipynb": notebook.encode()})
     course.hand_in({"colab.py": COLAB})
-    assert "Out of time" not in course.grade()
+    assert "Out of time" not in course.grade("--time-limit", 12)
     return course
 
 
@@ -88,6 +93,30 @@ def results(shared_course):
 def test_the_answer_is_read_as_it_was_meant(results, student):
     feedback = results.text(f"feedback/{student}.txt")
     assert ("✓ double" in feedback) == (student not in WRONG), feedback
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("ada/sums.ipynb", "ada/mine.py"),
+        ("ada_11_501_sums.ipynb", "ada_11_502_mine-1.py"),
+        (
+            "Ada_7_assignsubmission_file_sums.ipynb",
+            "Ada_7_assignsubmission_file_mine.py",
+        ),
+    ],
+)
+def test_a_helper_that_is_handed_in_can_be_imported(course, names):
+    notebook, helper = names
+    course.hand_in(
+        {
+            notebook: f"import mine\ndouble = mine.twice\n{course.SQUARE}",
+            helper: "def twice(x): return 2 * x  # for double and square",
+        }
+    )
+    course.grade()
+    assert list(course.totals().values()) == ["5"]
+    assert "ignored" not in course.text("submissions.csv")
 
 
 def test_a_check_may_interleave_its_calls_or_abandon_them():

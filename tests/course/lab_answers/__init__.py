@@ -3,7 +3,7 @@
 There is a module for each lab. Each has these tables, by problem:
 
 RIGHT        correct answers, written differently from the reference
-WRONG        pairs of a mistaken answer and some words that its hint must have
+WRONG        mistaken answers, which must fail; tests/course/slips has more
 LOOPS        a correct plain loop, for the benchmark to time
 SCIPY_LOOPS  optionally, such a loop that calls scipy.stats for each point
 """

@@ -119,34 +119,33 @@ SCIPY_LOOPS = {
 }
 WRONG = {
     "normal_tail": [
-        (lambda t, n, rng: stats.norm.sf(t), "whatever generator"),
-        (lambda t, n, rng: np.mean(rng.normal(size=n) < t), "wrong way round"),
-        (lambda t, n, rng: np.sum(rng.normal(size=n) > t), "divided by n"),
-        (lambda t, n, rng: np.mean(abs(rng.normal(size=n)) > t), "both tails"),
+        lambda t, n, rng: stats.norm.sf(t),
+        lambda t, n, rng: np.mean(rng.normal(size=n) < t),
+        lambda t, n, rng: np.sum(rng.normal(size=n) > t),
+        lambda t, n, rng: np.mean(abs(rng.normal(size=n)) > t),
     ],
     "normal_tail_is": [
-        (lambda t, n, rng: np.mean(rng.normal(size=n) > t), "just beyond t"),
-        (lambda t, n, rng: np.mean(rng.normal(t, 1, n) > t), "left out"),
-        (lambda *g: 2 * weighted_tail(NORMAL, *g), "only the draws"),
+        lambda t, n, rng: np.mean(rng.normal(size=n) > t),
+        lambda t, n, rng: np.mean(rng.normal(t, 1, n) > t),
+        lambda *g: 2 * weighted_tail(NORMAL, *g),
     ],
     "hotline": [
-        (lambda c, r, *g: waits(c + 1, r, *g), "sum of `calls` gaps"),
-        (lambda c, r, m, n, rng: np.mean(rng.poisson(r * m, n) <= c),
-         "sum of `calls` gaps"),
-        (lambda *g: 1 - waits(*g), "wrong way round"),
+        lambda c, r, *g: waits(c + 1, r, *g),
+        lambda c, r, m, n, rng: np.mean(rng.poisson(r * m, n) <= c),
+        lambda *g: 1 - waits(*g),
     ],
     "corner": [
-        (lambda a, b, *g: corner(-a, b, *g), "is the event X < a and Y > b"),
-        (hits, "weights left out"),
-        (partial(hits, centred=False), "centred on the corner"),
-        (lambda *g: corner(*g) / hits(*g), "only the draws in the corner"),
+        lambda a, b, *g: corner(-a, b, *g),
+        hits,
+        partial(hits, centred=False),
+        lambda *g: corner(*g) / hits(*g),
     ],
     "weighted_mean": [
-        (with_no_logs, "returned nan"),
-        (lambda h, log_f, *g: self_normalised(
-            h, lambda x: log_f(x) - x**2 / 18, *g), "over the proposal's"),
-        (lambda h, log_f, n, rng: np.mean(h(x := rng.normal(0, 3, n))
-            * np.exp(log_f(x)) / WIDE.pdf(x)), "divided by their sum"),
+        with_no_logs,
+        lambda h, log_f, *g: self_normalised(
+            h, lambda x: log_f(x) - x**2 / 18, *g),
+        lambda h, log_f, n, rng: np.mean(h(x := rng.normal(0, 3, n))
+            * np.exp(log_f(x)) / WIDE.pdf(x)),
     ],
 }
 # fmt: on

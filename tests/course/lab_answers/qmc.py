@@ -99,35 +99,34 @@ LOOPS = {
 }
 WRONG = {
     "van_der_corput": [
-        (partial(corput, first=1), "Count from 0"),
-        (lambda n, base: corput(n, 2), "worth 1 / base"),
-        (lambda n, base: np.multiply(corput(n, base), base), "worth 1 / base"),
+        partial(corput, first=1),
+        lambda n, base: corput(n, 2),
+        lambda n, base: np.multiply(corput(n, base), base),
     ],
     "halton": [
-        (partial(in_bases, range(2, 12)), "the primes"),
-        (partial(in_bases, PRIMES, first=1), "Count from 0"),
-        (lambda n, d: in_bases(PRIMES, n, d).T, "must give shape"),
+        partial(in_bases, range(2, 12)),
+        partial(in_bases, PRIMES, first=1),
+        lambda n, d: in_bases(PRIMES, n, d).T,
     ],
     "shifted": [
-        (lambda f, p, n, rng: summary(
-            moved(f, p, rng.random((n, *p.shape))).mean(axis=1)), "alike"),
-        (lambda f, p, n, rng: summary(
-            moved(f, p, rng.random((n, 1, 1))).mean(axis=1)), "own shift"),
-        (lambda *g: summary(shifts(*g).ravel()), "single values"),
-        (lambda f, p, n, rng: summary(
+        lambda f, p, n, rng: summary(
+            moved(f, p, rng.random((n, *p.shape))).mean(axis=1)),
+        lambda f, p, n, rng: summary(
+            moved(f, p, rng.random((n, 1, 1))).mean(axis=1)),
+        lambda *g: summary(shifts(*g).ravel()),
+        lambda f, p, n, rng: summary(
             [f(p + shift).mean() for shift in rng.random((n, len(p.T)))]),
-         "wrapped round"),
     ],
     "warp": [
-        (lambda e, u: (warp(e, u)[0], warp(e, u)[1] / (len(e) - 1)), "B times"),
-        (lambda e, u: warp(e, u)[0], "must give shape"),
-        (lambda e, u: warp(e, u)[::-1], "wrong way round"),
-        (lambda e, u: (warp(e, u)[0], 1 / warp(e, u)[1]), "the density"),
+        lambda e, u: (warp(e, u)[0], warp(e, u)[1] / (len(e) - 1)),
+        lambda e, u: warp(e, u)[0],
+        lambda e, u: warp(e, u)[::-1],
+        lambda e, u: (warp(e, u)[0], 1 / warp(e, u)[1]),
     ],
     "refine": [
-        (lambda e, squares: refine(e, squares**2), "roots"),
-        (lambda e, squares: refine(e, squares * np.diff(e) ** 2), "widths"),
-        (lambda e, squares: refine(e, squares)[1:], "must give shape"),
+        lambda e, squares: refine(e, squares**2),
+        lambda e, squares: refine(e, squares * np.diff(e) ** 2),
+        lambda e, squares: refine(e, squares)[1:],
     ],
 }
 # fmt: on

@@ -100,40 +100,35 @@ SCIPY_LOOPS = {
 }
 WRONG = {
     "antithetic": [
-        (lambda f, n, rng: summary(f(rng.random(n))), "antithetic pairs"),
-        (lambda *g: summary(pairs(*g).ravel()), "treated as independent"),
-        (lambda f, n, rng: summary(pairs(f, n, rng).mean(0), n), "n / 2 pairs"),
-        (lambda *g: summary(pairs(*g).sum(0)), "divided by 2"),
+        lambda f, n, rng: summary(f(rng.random(n))),
+        lambda *g: summary(pairs(*g).ravel()),
+        lambda f, n, rng: summary(pairs(f, n, rng).mean(0), n),
+        lambda *g: summary(pairs(*g).sum(0)),
     ],
     "control_variate": [
-        (partial(by_pilot, beta=1), "best coefficient"),
-        (lambda f, g, mean, *r: by_pilot(f, g, 0, *r), "g_mean subtracted"),
-        (lambda f, g, mean, n, rng: summary(f(rng.random(n))), "g_mean used"),
-        (lambda f, g, mean, n, rng: (
+        partial(by_pilot, beta=1),
+        lambda f, g, mean, *r: by_pilot(f, g, 0, *r),
+        lambda f, g, mean, n, rng: summary(f(rng.random(n))),
+        lambda f, g, mean, n, rng: (
             by_pilot(f, g, mean, n, rng)[0], summary(f(rng.random(n)))[1]),
-         "before correction"),
     ],
     "stratified": [
-        (lambda *g: summary(in_strata(*g).ravel()), "one sample"),
-        (lambda f, k, *g: stratum_by_stratum(f, 2, *g), "equal strata"),
-        (lambda *g: summary(in_strata(*g).sum(axis=1)), "the weight 1 / k"),
+        lambda *g: summary(in_strata(*g).ravel()),
+        lambda f, k, *g: stratum_by_stratum(f, 2, *g),
+        lambda *g: summary(in_strata(*g).sum(axis=1)),
     ],
     "price_rise": [
-        (lambda p, s, n, rng: summary(
+        lambda p, s, n, rng: summary(
             payoff(p + s, rng.normal(size=n)) - payoff(p, rng.normal(size=n))),
-         "common random numbers"),
-        (lambda p, s, n, rng: summary(
-            rises(p, s, rng.normal(size=n)) * math.exp(0.05)), "discount"),
-        (lambda p, s, n, rng: summary(rises(p, s, rng.normal(size=n)) / s),
-         "divided by step"),
+        lambda p, s, n, rng: summary(
+            rises(p, s, rng.normal(size=n)) * math.exp(0.05)),
+        lambda p, s, n, rng: summary(rises(p, s, rng.normal(size=n)) / s),
     ],
     "late": [
-        (lambda t, n, rng: summary(
-            rng.normal(10, 1, n) + rng.exponential(5, n) > t), "conditioning"),
-        (lambda t, n, rng: summary(1 - np.exp((rng.normal(10, 1, n) - t) / 5)),
-         "on time"),
-        (lambda t, n, rng: summary(np.exp((rng.normal(10, 1, n) - t) * 5)),
-         "not as its rate"),
+        lambda t, n, rng: summary(
+            rng.normal(10, 1, n) + rng.exponential(5, n) > t),
+        lambda t, n, rng: summary(1 - np.exp((rng.normal(10, 1, n) - t) / 5)),
+        lambda t, n, rng: summary(np.exp((rng.normal(10, 1, n) - t) * 5)),
     ],
 }
 # fmt: on

@@ -4,9 +4,10 @@ import re
 
 import pytest
 
+from mcbook.course.checks.lab import UNUSABLE
 from tests.course.lab_answers import LAB_OF, WRONG, judge
 from tests.course.lab_answers.marks import case
-from tests.course.lab_answers.mechanical import kinds
+from tests.course.lab_answers.mechanical import biased, family, kinds
 
 
 @pytest.mark.parametrize(
@@ -25,7 +26,20 @@ def test_an_altered_reference_fails(name, kind, rng):
     [case(name, i) for name in WRONG for i in range(len(WRONG[name]))],
 )
 def test_a_likely_mistake_fails(name, i, rng):
-    answer, hint = WRONG[name][i]
-    verdict = judge(name, answer, rng)
+    assert callable(WRONG[name][i])
+    verdict = judge(name, WRONG[name][i], rng)
     assert not verdict
-    assert hint in verdict.hint
+    assert UNUSABLE not in verdict.hint
+
+
+@pytest.mark.parametrize(
+    ("name", "bias"),
+    [
+        case(name, bias)
+        for name, lab in LAB_OF.items()
+        for bias in (0.03, -0.03)
+        if family(name) == "estimator" and lab.name != "traffic"
+    ],
+)
+def test_a_bias_of_three_per_cent_fails(name, bias, rng):
+    assert "chance cannot explain" in judge(name, biased(name, bias), rng).hint

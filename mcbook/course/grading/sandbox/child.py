@@ -9,18 +9,23 @@ lines of JSON, because this process is not. The exchange is:
         None                            ->  "over"
 
 A reading is a set of statements that an answer may need (`Program.readings`).
+Those numbered beyond them are runs of the whole notebook (`rerun`).
 """
 
+import importlib
 import json
 import os
 import pickle
 import re
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 from mcbook.course.checks.calls import call_each
 from mcbook.course.notebooks.program import (
@@ -68,7 +73,7 @@ class _Pipes:
         self._replies.flush()
 
 
-def main(cpu_seconds: int) -> None:
+def main(cpu_seconds: int, call_seconds: float) -> None:
     """Answer the grader's requests until it ends this process."""
     pipes = _Pipes()
     _limit_resources(cpu_seconds)
@@ -77,36 +82,81 @@ def main(cpu_seconds: int) -> None:
     cells, spare, names = pipes.receive()
     program = Program(cells, spare)
     readings = {n: program.readings(n) for n in names if program.defines(n)}
+    code = "\n".join(cells)
     pipes.send(
         readings={name: len(readings[name]) for name in readings},
+        reruns=[n for n in names if n in code and not program.is_plain(n)],
         faults={name: program.fault_in(name) for name in names},
         remarks=list(_remarks(program, names)),
     )
+
+    def load_and_serve() -> NoReturn:
+        _allow_own_modules()
+        if reading < len(own):
+            _load(name, own[reading], pipes)
+        from mcbook.course.grading.sandbox.rerun import rerun  # slow to load
+
+        whole = [*(s.source for s in program.borrowed), *cells]
+        skipped = reading - len(own)
+        rerun(whole, name, skipped, call_seconds, partial(_serve, pipes, ""))
+
     while True:
         name, reading = pipes.receive()
-        statements = readings[name][reading]
+        own = readings.get(name, [])
         if not FORKS:
-            return _serve(name, statements, pipes)
-        run_statements([s for s in statements if s.is_import], new_namespace())
+            load_and_serve()
+        for statements in own[reading : reading + 1]:
+            imports = [s for s in statements if s.is_import]
+            run_statements(imports, new_namespace())
         if os.fork() == 0:
             try:
                 pipes.owner_pid = os.getpid()
-                _serve(name, statements, pipes)
+                load_and_serve()
             finally:
                 os._exit(0)
         os.wait()
         pipes.send(over=True)
 
 
-def _serve(name: str, statements: Sequence[Statement], pipes: _Pipes) -> None:
-    """Define the function `name`, and call it as the grader asks."""
+def _allow_own_modules() -> None:
+    """Work in an empty folder, and import from it as Jupyter would."""
+    os.chdir(tempfile.mkdtemp())
+    sys.dont_write_bytecode = (
+        True  # or a file rewritten at once looks unchanged
+    )
+    installed = (i for i, p in enumerate(sys.path) if p.endswith("-packages"))
+    sys.path.insert(next(installed, len(sys.path)), os.getcwd())
+
+
+def _write_file(magic: str, line: str, text: str) -> None:
+    """Do what a ``%%writefile`` cell does, without loading IPython."""
+    *options, name = line.split()
+    if magic == "writefile":
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        with open(name, "a" if options else "w", encoding="utf-8") as file:
+            file.write(text)
+        importlib.invalidate_caches()
+
+
+def _load(
+    name: str, statements: Sequence[Statement], pipes: _Pipes
+) -> NoReturn:
+    """Define the function `name` from these statements, and serve it."""
     # Dataclasses and pickle look for a notebook's names in this module.
     module = sys.modules["__main__"] = ModuleType("__main__")
     namespace = vars(module)
     namespace.update(new_namespace())
+    shell = namespace["get_ipython"]
+    shell.run_cell_magic = _write_file
     fault = run_statements(statements, namespace)
-    function: Any = namespace.get(name)
-    pipes.send(found=callable(function), fault=fault)
+    _serve(pipes, fault, namespace.get(name), is_checked=False)
+
+
+def _serve(
+    pipes: _Pipes, fault: str, function: Any, is_checked: bool
+) -> NoReturn:
+    """Call the function as the grader asks, and then end this process."""
+    pipes.send(found=callable(function), fault=fault, checked=is_checked)
     while request := pipes.receive():
         batch = []
         due = 0.0
@@ -118,6 +168,7 @@ def _serve(name: str, statements: Sequence[Statement], pipes: _Pipes) -> None:
                 due = time.monotonic() + BATCH_SECONDS
         if batch:
             pipes.send(results=batch)
+    os._exit(0)
 
 
 def _limit_resources(cpu_seconds: int) -> None:
@@ -147,7 +198,10 @@ def _remarks(program: Program, names: Sequence[str]) -> Iterator[str]:
             and not s.source.endswith("raise NotImplementedError")
         }
         if len(versions) > 1:
-            yield f"{name} is defined more than once. The last one counts."
+            yield (
+                f"{name} is defined more than once. It counts if it is right "
+                "at any of its checks, or in its last version."
+            )
 
     for fault in list(program.broken.values())[:MAX_FAULTS]:
         yield f"Code that is not valid Python was left out: {fault}."

@@ -25,7 +25,7 @@ import psutil
 
 from mcbook.course.checks.answers import Answer, TimeLimits
 from mcbook.course.checks.calls import Request
-from mcbook.course.errors import Mistake
+from mcbook.course.errors import Halted, Mistake
 from mcbook.course.grading.sandbox import child
 from mcbook.course.grading.sandbox.isolation import Isolation
 
@@ -53,7 +53,8 @@ class ChildProcess:
         # Well beyond the time limit, which should be the one that is met.
         cpu_seconds = math.ceil(2 * limits.problem) + 10
         self._process = isolation.start(
-            f"from {child.__name__} import main; main({cpu_seconds})",
+            f"from {child.__name__} import main; "
+            f"main({cpu_seconds}, {limits.call})",
             self._folder.name,
             stdin=PIPE,
             stdout=PIPE,
@@ -96,7 +97,7 @@ class ChildProcess:
 
     def _exchange(self, message: bytes, seconds: float) -> dict[str, Any]:
         if not self.is_open:
-            raise Mistake(CRASHED)
+            raise Halted(CRASHED)
         deadline = time.monotonic() + seconds
         self._requests.put(message)
         try:
@@ -105,7 +106,7 @@ class ChildProcess:
                 with suppress(queue.Empty):
                     reply = self._replies.get(timeout=POLL_SECONDS)
                     if not isinstance(reply, dict):
-                        raise Mistake(CRASHED)
+                        raise Halted(CRASHED)
                     return reply
         except BaseException:
             self.close()
@@ -122,13 +123,13 @@ class ChildProcess:
         # the number of processes) do not bind root.
         processes = self._process_tree()
         if len(processes) > MAX_PROCESSES:
-            raise Mistake("It started too many processes.")
+            raise Halted("It started too many processes.")
         memory = 0
         for process in processes:
             with suppress(psutil.Error):
                 memory += process.memory_info().rss
         if memory > child.MAX_MEMORY:
-            raise Mistake("It ran out of memory.")
+            raise Halted("It ran out of memory.")
         self._next_poll = time.monotonic() + POLL_SECONDS
 
     def _process_tree(self) -> list[Any]:
@@ -160,19 +161,27 @@ class RemoteAnswer(Answer):
         super().__init__(limits)
         self._child = process
         self._is_loaded = False
+        self.is_found = False
+        self.is_checked = False  # whether it was taken from one of its checks
         self._pending = 0  # results that the child has yet to send
         self._arrived: deque[Any] = deque()
 
-    def load(self, name: str, reading: int) -> str:
+    def load(self, name: str, reading: int, is_rerun: bool) -> str:
         """Define the function; describe the first statement that failed."""
         # Enough for slow imports, while an endless loop is not waited out.
         seconds = min(3 * self.limits.call, self.limits.problem)
+        if is_rerun:
+            seconds = max(self.limits.problem, START_UP_SECONDS)
         reply = self._child.ask((name, reading), seconds)
+        if is_rerun:  # the experiments' time is not the answer's
+            self._deadline = time.monotonic() + self.limits.problem
         if "found" not in reply:
-            raise Mistake(CRASHED)
+            raise Halted(CRASHED)
         self._is_loaded = True
+        self.is_found = bool(reply["found"])
+        self.is_checked = bool(reply.get("checked"))
         fault = str(reply.get("fault", ""))
-        if not reply["found"]:
+        if not self.is_found:
             raise Mistake(
                 f"{name} is not a function once its cells have run. {fault}"
             )
@@ -210,4 +219,4 @@ class RemoteAnswer(Answer):
                     self._pending = 0
             case _:
                 self._child.close()
-                raise Mistake(CRASHED)
+                raise Halted(CRASHED)
