@@ -22,3 +22,12 @@ def test_a_warning_is_kept_once_with_the_name_of_its_method():
     methods = {"plain": method(0.4), "risky": method(0.1, "Heavy tails.")}
     found = mc.compare(methods, costs={}, plot=False)
     assert found.warnings == ("risky: Heavy tails.",)
+
+
+def test_a_value_and_its_standard_error_serve_as_an_estimate():
+    methods = {
+        "plain": lambda n, rng: mc.Estimate(1, 0.3, n),
+        "pair": lambda n, rng: (1, 0.1),
+    }
+    found = mc.compare(methods, costs={}, plot=False)
+    assert found.variance_reduction("pair").value == pytest.approx(9)

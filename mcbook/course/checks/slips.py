@@ -127,7 +127,7 @@ class SlipTable:
     def _fits_sample(self, sample: Array, known: float | list[float]) -> bool:
         if not isinstance(known, list):
             # A rare value may be missing from the known runs, or from these.
-            same = np.isclose(sample, known, rtol=self.rtol, atol=1e-13)
+            same = np.isclose(sample, known, self.rtol, 0 if known else 1e-13)
             return bool(same.mean() > 0.98)
         mean, sd, *quantiles = known
         error = MARGIN / math.sqrt(len(sample))
