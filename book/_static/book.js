@@ -99,29 +99,40 @@ for (const slider of all(".mc-slider")) {
 
 // Tables and formulas that are too wide
 
-function fit() {
-  for (const table of all("article table:has(thead)")) {
-    table.classList.remove("listed");
-    if (table.offsetWidth <= table.parentNode.clientWidth) continue;
-    table.classList.add("listed");
-    if (table.querySelector(".heading")) continue;
-    const headings = all("thead th", table);
-    for (const cell of all("td", table)) {
-      const heading = make("span", { className: "heading" });
-      heading.append(...(headings[cell.cellIndex].firstElementChild?.cloneNode(true).childNodes ?? []));
-      cell.prepend(heading);
-    }
-  }
+// Each loop only reads the layout or only changes it, or it would be redone each time.
+function fit(within) {
+  const tables = all("table:has(thead)", within), formulas = all("mjx-container[display]", within);
+  for (const table of tables) table.classList.remove("listed");
+  tables.filter((table) => table.offsetWidth > table.parentNode.clientWidth).forEach(listRows);
   // Whatever scrolls must take the focus, or a keyboard cannot scroll it.
-  for (const formula of all("mjx-container[display]")) {
-    if (formula.scrollWidth > formula.clientWidth) formula.tabIndex = 0;
+  const scrolling = formulas.filter((formula) => formula.scrollWidth > formula.clientWidth);
+  for (const formula of formulas) {
+    if (scrolling.includes(formula)) formula.tabIndex = 0;
     else formula.removeAttribute("tabindex");
+  }
+}
+
+function listRows(table) {
+  table.classList.add("listed");
+  if (table.querySelector(".heading")) return;
+  const headings = all("thead th", table);
+  for (const cell of all("td", table)) {
+    const heading = make("span", { className: "heading" });
+    heading.append(...(headings[cell.cellIndex].firstElementChild?.cloneNode(true).childNodes ?? []));
+    cell.prepend(heading);
   }
 }
 
 // Landing on a section, and on the words that a search or the index promised
 
 function highlight(within, phrases) {
+  mark(within, phrases);
+  // A phrase that is partly in italics is found by its longest word.
+  const longest = (words) => words.split(" ").sort((a, b) => b.length - a.length)[0];
+  if (within.matches("section") && !within.querySelector("mark")) mark(within, phrases.map(longest));
+}
+
+function mark(within, phrases) {
   const escaped = phrases.map((words) =>
     words.replace(/[.*+?^${}()|[\]\\]/g, "\\$&").replace(/\s+/g, "\\s+").replace(/['’]/g, "['’]"));
   const pattern = new RegExp(`((?<![\\p{L}\\d])(?:${escaped.join("|")})(?![\\p{L}\\d]))`, "iu");
@@ -165,9 +176,11 @@ formulasDrawn.then(() => {
   for (const formula of all("div.math mjx-container > svg")) {
     formula.style.minWidth = `calc(0.6 * ${formula.getAttribute("width")})`;
   }
-  fit();
-  addEventListener("resize", fit);
-  document.addEventListener("toggle", fit, true);
+  let width = innerWidth;
+  fit(document);
+  // A phone changes its height as it scrolls, and that needs no work.
+  addEventListener("resize", () => width !== (width = innerWidth) && fit(document));
+  document.addEventListener("toggle", (event) => fit(event.target), true);
   if (!readerHasMoved) land(); // again, since the formulas have moved the text
   root.dataset.ready = "";
 });

@@ -32,8 +32,12 @@ FIGURES = """() => Promise.all([...document.querySelectorAll(
     const shown = image.closest('figure, .mc-player').querySelector(
         'img:not([style*="display: none"])');
     const frame = document.body.appendChild(document.createElement('div'));
-    frame.innerHTML = await (await fetch(image.currentSrc)).text();
-    const svg = frame.firstElementChild;
+    const text = await (await fetch(image.currentSrc)).text();
+    const svg = new DOMParser()
+        .parseFromString(text, 'image/svg+xml').documentElement;
+    svg.querySelectorAll('[clip-path]').forEach(data => data.remove());
+    frame.style = 'position: fixed; contain: strict';
+    frame.attachShadow({mode: 'open'}).append(svg);
     const shape = svg.viewBox.baseVal.height / svg.viewBox.baseVal.width;
     svg.setAttribute('width', shown.width);
     svg.setAttribute('height', shown.width * shape);

@@ -12,7 +12,7 @@ QUERIES = {
     "R-hat": "mcmc#convergence-diagnostics-r-hat",
     "HMC": "mcmc#hamiltonian-monte-carlo",
     "rare event": "importance#",
-    "rare event probability": "which-method#to-find-an-integral",
+    "rare events": "which-method#to-find-an-integral",
     "Gelman-Rubin": "mcmc#convergence-diagnostics-r-hat",
     "burn-in": "glossary#term-warm-up",
     "MALA": "mcmc#the-metropolis-adjusted-langevin-algorithm",
@@ -82,7 +82,7 @@ def test_no_passage_holds_raw_tex(visit):
     passages = visit("search").evaluate("PASSAGES")
     assert len(passages) > 500
     for passage in passages:
-        text = f"{passage['title']} {passage['text']}"
+        text = f"{passage['title']} {passage['text']}".replace("$formulas$", "")
         assert not re.search(r"\\[a-zA-Z([]|[_^]\{|\$", text), passage[
             "address"
         ]

@@ -33,6 +33,7 @@ NAME = re.compile(rf"(?<![\w.])(?:mc|mcbook|{MODULES})(?:\.\w+)+")
 WORD, DOT = r'<span class="n\w?">\w+</span>', r'<span class="o">\.</span>'
 # A dotted name, as Pygments writes it or as Sphinx does in a sentence.
 IN_CODE = re.compile(rf"(?:{DOT})?{WORD}(?:{DOT}{WORD})+")
+IN_QUOTES = re.compile(r'<span class="[sc]\w">[^<]*')  # or in a comment
 IN_PROSE = re.compile(r'(?s)<a .*?</a>|(<code class="[^"]*literal.*?</code>)')
 logger = logging.getLogger(__name__)
 
@@ -198,8 +199,12 @@ def link_names(
         text = re.sub("<.*?>", "", match[1] or "")
         return linked(match[0], NAME.search(text))
 
+    def in_quotes(match: re.Match[str]) -> str:
+        return NAME.sub(lambda dotted: linked(dotted[0], dotted), match[0])
+
     if body := context.get("body"):
-        context["body"] = IN_CODE.sub(in_code, IN_PROSE.sub(in_prose, body))
+        body = IN_CODE.sub(in_code, IN_PROSE.sub(in_prose, body))
+        context["body"] = IN_QUOTES.sub(in_quotes, body)
 
 
 def setup(app: Sphinx) -> None:

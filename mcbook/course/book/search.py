@@ -24,6 +24,8 @@ UNSEEN = (
     "details, script, div.math, .headerlink, .run, "
     ".names, .taught, .sig, .rubric"
 )
+# Italics mark the place where a term is explained, and so does a row's start.
+EXPLAINED = "em, section > table td:first-child"
 SIGNS = latex_symbols | {
     **{r"\le": "≤", r"\ge": "≥", r"\pm": "±", r"\times": "×", r"\to": "→"},
     **{r"\approx": "≈", r"\infty": "∞", r"\sqrt": "√", r"\cdot": "·"},
@@ -81,8 +83,7 @@ def passages(page: str, html: str) -> Iterator[dict[str, Any]]:
     def passage(
         kind: str, anchor: object, title: str, text: Tag
     ) -> dict[str, Any]:
-        # In this book, italics mark the place where a term is explained.
-        terms = " | ".join(map(_words, text.extract().select("em")))
+        terms = " | ".join(map(_words, text.extract().select(EXPLAINED)))
         return {
             "kind": kind,
             "address": f"{page}.html#{anchor}",
