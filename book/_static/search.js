@@ -46,9 +46,10 @@ function scoresFor(pattern) {
   return counts.map((count) => (rarity * count) / (count + 3 * SATURATION));
 }
 
-// The glossary's own term, if the query is one of its synonyms.
+// The glossary's own term, if the query is its abbreviation or one of its synonyms.
 function standardTerm(phrase) {
-  const entry = PASSAGES.find((p) => p.kind === "term" && p.stems.terms.split("|").includes(phrase));
+  const names = (p) => [spaced(stemsOf(p.title.split(" (")[1] ?? "")), ...p.stems.terms.split("|")];
+  const entry = phrase.trim() && PASSAGES.find((p) => p.kind === "term" && names(p).includes(phrase));
   return entry && stemsOf(entry.title.replace(/ \(.*\)$/, ""));
 }
 
@@ -66,14 +67,17 @@ function search(query) {
   const results = PASSAGES.map((passage, i) => {
     const scores = byWord.map((all) => all[i]), share = scores.filter(Boolean).length / scores.length;
     let score = scores.reduce((a, b) => a + b, 0) * share ** 2 + (byPhrase && byPhrase[i]) + (bySynonym?.[i] ?? 0) / 2;
-    if (spaced(stemsOf(passage.title.replace(/^[\d. ]+/, ""))) === phrase) score *= 1.5;
+    const title = spaced(stemsOf(passage.title.replace(/^[\d. ]+/, "")));
+    if (title === phrase || (term && title === spaced(term))) score *= 1.5;
     if (IN_PASSING.test(passage.title) || IN_PASSING.test(passage.place)) score /= 2;
     return { passage, score: score * KINDS[passage.kind], whole: share === 1 || bySynonym?.[i] > 0 };
   });
   // Passages with only some of the words are listed where few have them all.
   const enough = results.filter(({ whole }) => whole).length >= 5;
   const found = results.filter(({ score, whole }) => (enough ? whole : score > 0)).sort((a, b) => b.score - a.score);
-  return { passages: found.map(({ passage }) => passage), patterns, phrases: [typed.map(stem), term ?? []] };
+  // The rows of a table share an address, and the best stands for them all.
+  const seen = new Set(), passages = found.map(({ passage }) => passage).filter((p) => !seen.has(p.address) && seen.add(p.address));
+  return { passages, patterns, phrases: [typed.map(stem), term || []] };
 }
 
 // Where in a text the phrase stands, or failing that where its words do.

@@ -11,9 +11,8 @@
       border-radius: 50%; background: none; color: inherit; cursor: pointer }
     .mc-controls button:hover { background: #8883 }
     .mc-controls svg { display: block; fill: currentColor }
-    .mc-player output { display: grid; gap: 0 1em; padding: 0 8px;
-      grid-template-columns: repeat(auto-fit, minmax(6.2em, 1fr)) }
-    .mc-player output span { padding: 2px 0 }
+    .mc-player output { display: flex; flex-wrap: wrap; gap: 4px 1em; padding: 0 8px }
+    .mc-player output span { flex: auto }
     .mc-player output b { display: block; white-space: nowrap; font-weight: 600 }
     .mc-player output i { display: inline-block; width: 0.7em; height: 0.7em;
       margin-right: 0.4em; border-radius: 50% }
@@ -147,7 +146,10 @@
     const readings = [{ label: data.label, texts: data.steps }, ...data.readings].map((reading) => {
       const entry = add(output, "span"), dot = reading.colours && add(entry, "i");
       entry.append(reading.label + " ");
-      return { ...reading, dot, number: add(entry, "b") };
+      // As wide as its longest text, so that nothing shifts while it plays.
+      const number = add(entry, "b");
+      number.style.width = Math.max(...reading.texts.map((text) => text.length)) + "ch";
+      return { ...reading, dot, number };
     });
     let time = data.still, playing = false, request, touched = false;
 

@@ -23,7 +23,9 @@ for example in sys.stdin.read().split("\\0"):
 
 
 def article(path):
-    return BeautifulSoup(path.read_text("utf-8"), "html.parser").article
+    # Without the colours of code, which are most of what there is to parse.
+    html = re.sub(r"</?span[^>]*>", "", path.read_text("utf-8"))
+    return BeautifulSoup(html, "html.parser").article
 
 
 def test_every_name_in_prose_or_code_is_a_link(site):

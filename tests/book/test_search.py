@@ -10,6 +10,7 @@ from mcbook.course.book.search import plain_formula
 # Each query, and the page and section (or its start) that a reader wants.
 QUERIES = {
     "R-hat": "mcmc#convergence-diagnostics-r-hat",
+    "MCMC": "mcmc#markov-chain-monte-carlo",
     "HMC": "mcmc#hamiltonian-monte-carlo",
     "rare event": "importance#",
     "rare events": "which-method#to-find-an-integral",

@@ -16,10 +16,13 @@ from mcbook.course.book import (
     search,
 )
 from mcbook.course.book.execution import current_cache
+from mcbook.course.files import fingerprint
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("mcbook_cache", "", rebuild="env")
+    # So that every page is written again when this code changes.
+    app.add_config_value("mcbook_extension", "", rebuild="env")
     # Jupyter Book sets this for an extension of its own, which is not loaded.
     app.add_config_value("comments_config", {}, rebuild="")
     app.connect("config-inited", use_cache)
@@ -35,3 +38,4 @@ def use_cache(app: Sphinx, config: Config) -> None:
     if not config.mcbook_cache:  # as under `jupyter-book build`
         config.mcbook_cache = str(current_cache(Path(app.doctreedir, "ran")))
     config.nb_execution_cache_path = config.mcbook_cache
+    config.mcbook_extension = fingerprint((), lambda name: "/book/" in name)

@@ -25,10 +25,12 @@ UNSEEN = (
     ".names, .taught, .sig, .rubric"
 )
 # Italics mark the place where a term is explained, and so does a row's start.
-EXPLAINED = "em, section > table td:first-child"
+EXPLAINED = "em, tr:not(.cell tr) > td:first-child"
 SIGNS = latex_symbols | {
     **{r"\le": "≤", r"\ge": "≥", r"\pm": "±", r"\times": "×", r"\to": "→"},
     **{r"\approx": "≈", r"\infty": "∞", r"\sqrt": "√", r"\cdot": "·"},
+    **{f"\\_{a}": b for a, b in zip("0123ijknt", "₀₁₂₃ᵢⱼₖₙₜ", strict=True)},
+    **{f"\\^{a}": b for a, b in zip("234dn", "²³⁴ᵈⁿ", strict=True)},
     **{r"\dots": "…", r"\log": "log", r"\exp": "exp", r"\,": " "},
 }
 
@@ -69,7 +71,7 @@ def _record_of(app: Sphinx, page: str) -> Path:
 
 
 def passages(page: str, html: str) -> Iterator[dict[str, Any]]:
-    """Each section of a page, and each entry of a glossary or a list."""
+    """Each section of a page, and each entry of a glossary, a list or a table."""
     soup: Any = BeautifulSoup(html, "html.parser")
     names = {id(entry): entry.dt.get("id") for entry in soup.select("dl.py")}
     for unseen in soup.select(UNSEEN):
@@ -103,6 +105,10 @@ def passages(page: str, html: str) -> Iterator[dict[str, Any]]:
     for entry in reversed(soup.select("dl.py")):
         if name := names[id(entry)]:
             yield passage("name", name, name.replace("mcbook.", "mc."), entry)
+    for row in soup.select("section > table > tbody > tr"):
+        section = row.find_parent("section")
+        title = _words(section.find(["h1", "h2", "h3"]))
+        yield passage("section", section["id"], title, row)
     for heading in reversed(soup.select("section > :is(h1, h2, h3)")):
         section, title = heading.parent, _words(heading.extract())
         yield passage("section", section["id"], title, section)
