@@ -2,6 +2,7 @@
 
     python run.py book [--pdf]         build the book
     python run.py lab                  open your own labs in JupyterLab
+    python run.py check NOTEBOOK       grade your own lab
     python run.py test [--quick]       run every test, or a minute's worth
     python run.py refresh NOTEBOOK...  store a notebook's current outputs
     python run.py grade LAB FOLDER --out DIR
@@ -17,16 +18,28 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 OLDEST_PYTHON = (3, 11)
+OLDEST_ON_ARM_WINDOWS = (3, 13)  # before it, statsmodels has no wheel
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "mcbook-ready"
 MY_LABS = ROOT / "my-labs"
 QUICK_TESTS = "not (slow or browser or installs or pdf)"
-JOBS = ("book", "lab", "test", "refresh", "grade", "release", "gradescope")
+FIRST_PAGE = "/lab/tree/start-here.ipynb"
+JOBS = (
+    "book",
+    "lab",
+    "check",
+    "test",
+    "refresh",
+    "grade",
+    "release",
+    "gradescope",
+)
 
 
 def main(arguments: "list[str]") -> int:
@@ -35,6 +48,12 @@ def main(arguments: "list[str]") -> int:
         return 0 if arguments[:1] in (["-h"], ["--help"]) else 2
     if sys.version_info[:2] < OLDEST_PYTHON:
         sys.exit("mcbook needs Python 3.11 or newer. This is " + sys.version)
+    on_arm_windows = sysconfig.get_platform() == "win-arm64"
+    if on_arm_windows and sys.version_info[:2] < OLDEST_ON_ARM_WINDOWS:
+        sys.exit(
+            "On Windows for ARM, mcbook needs Python 3.13 or newer. This is "
+            + sys.version
+        )
     set_up()
 
     job, rest = arguments[0], arguments[1:]
@@ -46,11 +65,7 @@ def main(arguments: "list[str]") -> int:
             rest[rest.index("--quick")] = "-m=" + QUICK_TESTS
         return run("pytest", *options, *rest, cwd=ROOT)
     if job == "lab":
-        return (
-            run("mcbook", "labs", MY_LABS)
-            or run("mcbook", "chapters", MY_LABS / "chapters")
-            or open_jupyter(rest)
-        )
+        return run("mcbook", "start", MY_LABS) or open_jupyter(rest)
     if job == "book":
         rest = ["--out", str(ROOT / "_build"), *rest]
     return run("mcbook", job, *rest)
@@ -72,7 +87,8 @@ def set_up() -> None:
             "Python could not make a virtual environment. Check that this "
             "folder is writable; on Debian or Ubuntu, install python3-venv."
         )
-    packages = ("-r", "requirements.txt", "-e", ".")
+    # Without a wheel, a long compilation would most likely end in failure.
+    packages = ("--only-binary=:all:", "-r", "requirements.txt", "-e", ".")
     # uv is some twenty times quicker, but it ignores pip's settings for
     # mirrors and proxies, so pip has the last word.
     failed = run("pip", "install", "--quiet", "uv") or run(
@@ -80,12 +96,26 @@ def set_up() -> None:
     )
     if failed and run("pip", "install", *packages, cwd=ROOT):
         give_up(
-            "The packages in requirements.txt could not be installed. The "
-            "messages above say why; the usual cause is no network."
+            "The packages in requirements.txt could not be installed. "
+            + why_not_installed()
         )
     if sys.dont_write_bytecode:  # or every import would compile its file anew
         run("compileall", "-qq", "-j0", "-x", r"site-packages.*\btests\b", VENV)
     STAMP.write_text(wanted.hexdigest())
+
+
+def why_not_installed() -> str:
+    """pip's words for no network and for no wheel are alike, so find out."""
+    fetch = ("install", "-qqq", "--dry-run", "--ignore-installed", "pip")
+    if run("pip", *fetch, "--retries=0", "--no-cache-dir"):
+        return "The package index does not answer: check the network."
+    here = sysconfig.get_python_version() + " on " + sysconfig.get_platform()
+    return (
+        "The package index answers. If the messages above say 'No matching "
+        "distribution', that package has no wheel (a ready-made build) for "
+        "Python " + here + ". Use a Python and a computer that "
+        "docs/computers.md lists."
+    )
 
 
 def works() -> bool:
@@ -103,6 +133,9 @@ def give_up(reason: str) -> None:
 def open_jupyter(options: "list[str]") -> int:
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options = ["--allow-root", *options]
+    # JupyterLab refuses an option that is given twice.
+    if not any(option.startswith("--LabApp.default_url") for option in options):
+        options = ["--LabApp.default_url=" + FIRST_PAGE, *options]
     return run("jupyterlab", *options, cwd=MY_LABS)
 
 
@@ -110,7 +143,7 @@ def run(module: str, *arguments: object, cwd: "Path | None" = None) -> int:
     """Run a module of the environment, as if the environment were active."""
     path = str(PYTHON.parent) + os.pathsep + os.environ.get("PATH", "")
     # Without -P, a student's random.py in this folder would be imported.
-    options = ["-P"] if module == "mcbook" else []
+    options = ["-P"] if module in ("mcbook", "jupyterlab") else []
     process = subprocess.Popen(
         [str(PYTHON), *options, "-m", module, *map(str, arguments)],
         cwd=cwd,
