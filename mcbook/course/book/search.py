@@ -71,7 +71,7 @@ def _record_of(app: Sphinx, page: str) -> Path:
 
 
 def passages(page: str, html: str) -> Iterator[dict[str, Any]]:
-    """Each section of a page, and each entry of a glossary, a list or a table."""
+    """Each section of a page, and each entry of a list or row of a table."""
     soup: Any = BeautifulSoup(html, "html.parser")
     names = {id(entry): entry.dt.get("id") for entry in soup.select("dl.py")}
     for unseen in soup.select(UNSEEN):
