@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from support import pages
+from support.pages import page_from_command_line
 
 from mcbook.course.labs import LABS
 
@@ -54,13 +54,13 @@ def judged(lab: str, most: int | None) -> Iterator[dict[str, Any]]:
 
 
 def main() -> None:
-    page = pages.page_from_command_line(__file__, __doc__)
+    page = page_from_command_line(__file__, __doc__)
     warnings.simplefilter("ignore")
     labels = json.loads((FOLDER / "labels.json").read_bytes())
     counts: dict[str, Counter[str]] = {}
     unlabelled = []
     for lab in page.size(list(LABS), ["generators"]):
-        counts[f"`{lab}`"] = count = Counter()
+        count = counts.setdefault(f"`{lab}`", Counter())
         for slip in judged(lab, page.size(None, 1)):
             label = "passes" if slip["passed"] else labels.get(slip["key"])
             count[label] += 1

@@ -52,10 +52,10 @@ def test_a_table_replaces_its_own_block_and_nothing_else(tmp_path):
         "Before\n<!-- begin a -->\nCaption.\n\n| x | y |\n|---|---|\n"
         "| 1 | 2 |\n\n<!-- end a -->\nAfter\n"
     )
-    assert path.read_text() == written
+    assert path.read_text("utf-8") == written
     with pytest.raises(ValueError, match="begin b"):
         Page(path).write_text("b", "new")
-    assert path.read_text() == written
+    assert path.read_text("utf-8") == written
 
 
 # These two reach into the package's internals, so they break most easily.

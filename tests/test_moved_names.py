@@ -19,7 +19,7 @@ from mcbook._moved import MOVED
 STORED = Path(__file__).with_name("stored")
 RELEASED = {
     name: parameters
-    for line in (STORED / "names-b90d4e9.txt").read_text().splitlines()
+    for line in (STORED / "names-b90d4e9.txt").read_text("utf-8").splitlines()
     for name, *parameters in [line.split()]
 }
 

@@ -233,8 +233,8 @@ def _timed_run(
     estimate = method(n=n, rng=rng)
     seconds = time.perf_counter() - started
     match estimate:
-        case (Real() as value, Real() as stderr):
-            estimate = Estimate(float(value), float(stderr), n)
+        case (Real() as mean, Real() as stderr):
+            estimate = Estimate(float(mean), float(stderr), n)
     value = estimate.value if isinstance(estimate, Estimate) else None
     if not isinstance(value, float):
         raise TypeError(

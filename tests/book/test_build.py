@@ -43,7 +43,7 @@ class Project:
 
     def set_repository(self, address):
         config = self.root / "_config.yml"
-        text = re.sub("url: .*", f'url: "{address}"', config.read_text())
+        text = re.sub("url: .*", f'url: "{address}"', config.read_text("utf-8"))
         config.write_text(text)
 
     def build(self):
@@ -57,7 +57,7 @@ class Project:
             cwd=self.root,
             env=os.environ | {"PYTHONPATH": str(self.root)},
         )
-        return None if status else sorted(self.log.read_text().split())
+        return None if status else sorted(self.log.read_text("utf-8").split())
 
     def page(self, name):
         return (self.root / f"site/html/book/{name}.html").read_text("utf-8")
@@ -108,17 +108,17 @@ def test_the_repository_alone_turns_the_buttons_on(
     package = "git+https://github.com/someone/course"
     assert f'"{package}"' in nbformat.read(download, 4).cells[1].source
     assert (branch / "book/two.ipynb").read_bytes() == download.read_bytes()
-    assert (branch / "requirements.txt").read_text() == package + "\n"
+    assert (branch / "requirements.txt").read_text("utf-8") == package + "\n"
 
     project.set_repository("")  # so the workflow's own is used
     assert project.build() == []
     assert "google.com/github/another/fork/blob/" in project.page("two")
-    assert "git+https://github.com/another/fork" in download.read_text()
+    assert "git+https://github.com/another/fork" in download.read_text("utf-8")
 
     monkeypatch.delenv("GITHUB_REPOSITORY")
     assert project.build() == []
     assert not re.search("google.com|mybinder|github.com", project.page("two"))
-    assert "pip" not in download.read_text()
+    assert "pip" not in download.read_text("utf-8")
     assert not branch.exists()
 
     project.set_repository("github.com/someone; rm")
@@ -132,7 +132,9 @@ def test_jupyter_books_own_command_builds_it_too(pytestconfig, tmp_path):
     (tmp_path / "book/two.md").write_text("# two")
     program = Path(sys.executable).with_name("jupyter-book")
     assert project.run(program, "build", ".", "--warningiserror") == ["one"]
-    assert "aardvark" in (tmp_path / "_build/html/book/one.html").read_text()
+    assert "aardvark" in (tmp_path / "_build/html/book/one.html").read_text(
+        "utf-8"
+    )
 
 
 def test_a_lab_with_the_install_cell_is_graded_as_usual(pytestconfig, tmp_path):

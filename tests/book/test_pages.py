@@ -192,7 +192,9 @@ def test_a_full_stop_stays_with_its_own_formula(site):
 
 def test_every_address_of_the_released_site_still_works(site):
     stored = BOOK_ROOT / "tests/book/stored/anchors-b90d4e9.txt"
-    for name, *anchors in map(str.split, stored.read_text().splitlines()):
+    for name, *anchors in map(
+        str.split, stored.read_text("utf-8").splitlines()
+    ):
         assert set(anchors) - Links(site / name).ids == set(), name
 
 

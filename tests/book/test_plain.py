@@ -88,7 +88,7 @@ def test_a_students_copy_of_a_chapter_is_kept(tmp_path):
     is_new = hand_out_chapters(tmp_path)
     assert [path for path, new in is_new.items() if new != Copy.NEW] == [mine]
     assert len(is_new) == len(sources.chapters())
-    assert mine.read_text() == "my notes"
+    assert mine.read_text("utf-8") == "my notes"
 
 
 @pytest.mark.browser

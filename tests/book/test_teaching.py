@@ -65,4 +65,6 @@ def test_the_listings_are_those_of_the_example():
 def test_every_lab_is_in_the_schedule_and_the_contents():
     for lab in LABS:
         assert f"`{lab}` |" in PAGE
-        assert f"file: book/labs/{lab}\n" in (ROOT / "_toc.yml").read_text()
+        assert f"file: book/labs/{lab}\n" in (ROOT / "_toc.yml").read_text(
+            "utf-8"
+        )

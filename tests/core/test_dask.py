@@ -57,7 +57,7 @@ def fatal_once(function, folder, call):
     def wrapped(argument):
         with (folder / "calls").open("a") as log:
             print(os.getpid(), file=log)
-        if len((folder / "calls").read_text().split()) >= call:
+        if len((folder / "calls").read_text("utf-8").split()) >= call:
             with suppress(FileExistsError):
                 (folder / "killed").mkdir()
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -67,7 +67,7 @@ def fatal_once(function, folder, call):
 
 
 def assert_one_died(folder):
-    callers = set((folder / "calls").read_text().split())
+    callers = set((folder / "calls").read_text("utf-8").split())
     assert (folder / "killed").exists()
     assert len(callers) >= 2
     assert str(os.getpid()) not in callers
@@ -107,7 +107,7 @@ def test_a_worker_may_die_while_its_result_is_on_the_way(
     async def held_up(keys):
         reply = await gather(keys=keys)
         if not missed.exists():
-            os.kill(int(maker.read_text()), signal.SIGKILL)
+            os.kill(int(maker.read_text("utf-8")), signal.SIGKILL)
             async with asyncio.timeout(TIMEOUT):
                 while client.futures[keys[0]].status == "finished":
                     await asyncio.sleep(0.01)

@@ -46,8 +46,11 @@ def test_it_is_the_instructors_grade_with_what_is_still_blank(mcbook, tmp_path):
     assert "answers are still blank in: Problem 2, Problem 3," in words
     assert "Experiments are still blank in: Problem 1," in words
     assert "Hand in tools.py with" in words
+    half_done(folder.with_name("bo.ipynb"))
     mcbook("grade", "generators", folder.parent, "--out", tmp_path / "out")
-    assert "ada,graded,2,0,0,0,0,2" in (tmp_path / "out/grades.csv").read_text()
+    assert "ada,graded,2,0,0,0,0,2" in (tmp_path / "out/grades.csv").read_text(
+        "utf-8"
+    )
 
 
 def test_a_file_that_is_no_lab_gets_a_clear_error(mcbook, tmp_path):

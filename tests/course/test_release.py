@@ -173,4 +173,4 @@ def test_a_students_work_is_never_overwritten(mcbook, tmp_path):
     assert "Your code here" in notebook.read_text("utf-8")
     notebook.write_text("my work")
     assert "Kept" in mcbook("labs", notebook.parent).output
-    assert notebook.read_text() == "my work"
+    assert notebook.read_text("utf-8") == "my work"

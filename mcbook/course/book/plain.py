@@ -180,7 +180,8 @@ def _simplify(notebook: NotebookNode, number: int, page: _Page) -> None:
         cell.metadata = FOLDED if folded and cell is not first else {}
         cell.execution_count = None
         for output in cell.outputs:
-            if output.get("data", {}).get("text/plain", "").startswith(DRAWN):
+            text = "".join(output.get("data", {}).get("text/plain", ""))
+            if text.startswith(DRAWN):
                 output.data = {"text/plain": "Run all the cells to draw this."}
     cells[0].source = cells[0].source.replace("# ", f"# {number}. ", 1)
     if cited := page.citations.listed():

@@ -85,7 +85,7 @@ KNOWN_ERRORS = [
     (
         "must be of integer|indices must be integers|only integers, slices",
         "",
-        "An index is a float. Make it an integer, with // or .astype(int).",
+        "An index there is a float, and must be an integer.",
     ),
 ]
 
@@ -184,7 +184,10 @@ def to_floats(result: Any) -> Any:
     except (TypeError, ValueError):
         numbers = None
     if numbers is None or numbers.dtype.kind == "c":
-        raise Mistake(f"It returned {reprlib.repr(result)}, not real numbers.")
+        raise Mistake(
+            f"It returned {reprlib.repr(result)}, not real numbers "
+            "in arrays of one shape."
+        )
     if numbers.size > MAX_NUMBERS:
         raise Mistake(f"It returned a huge array, of shape {numbers.shape}.")
     return numbers.astype(float).tolist()

@@ -276,10 +276,9 @@ def _draws(answer: Answer, case: SamplerCase, n: int, *seeds: Any) -> Array:
 
 def _validate(draws: Array, case: SamplerCase, n: int) -> Array:
     if draws.shape != (n,):
-        short = draws.ndim == 1 and len(draws) < n
         raise Mistake(
-            f"With n = {n} it must return shape ({n},), not {draws.shape}."
-            + " Keep going until there are n values." * short
+            f"With n = {n} it must return exactly n values: shape ({n},), not "
+            f"{draws.shape}."
         )
     if not np.isfinite(draws).all():
         raise Mistake(

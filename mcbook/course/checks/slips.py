@@ -118,7 +118,7 @@ class SlipTable:
 
     def _fits_case(self, seen: Behaviour | None, known: Summary) -> bool:
         if seen is None or known is None:
-            return seen is known
+            return seen is None and known is None
         shape, *statistics = known
         return seen.shape == shape and all(
             map(self._fits_sample, seen.samples, statistics)
@@ -149,10 +149,13 @@ class SlipTable:
             if own is None:
                 return f"To see it, run `{case}`."
             summaries = self.right[0][i], own.summary()
+            wanted, got = (tuple(s[0]) for s in summaries if s)
+            if wanted != got and (self.pooled or len(got) > 1):
+                return f"Try `{case}`: it should give the shape {wanted}, but gives {got}."
             for describe in (self._typical, self._spread):
                 should, does = (describe(*s) for s in summaries if s)
                 if should != does and self._differs(describe, i, own):
-                    return f"`{case}` should give {should}, but gives {does}."
+                    return f"Try `{case}`: it should give {should}, but gives {does}."
         return ""
 
     def _differs(self, describe: Any, i: int, own: Behaviour) -> bool:
@@ -173,16 +176,16 @@ class SlipTable:
     def _typical(self, shape: list[int], *statistics: Any) -> str:
         means = list(map(_mean, self._shown(statistics)))
         if self.pooled:
-            return f"values with the mean {_text(means, shape[:-1], 3)}"
-        if any(isinstance(s, list) for s in statistics):
-            return f"{_text(means, shape, 4)} on average"
+            return f"a mean of about {_text(means, shape[:-1], 3)}"
+        if self.rtol > ROUNDING or list in map(type, statistics):
+            return f"about {_text(means, shape, 3)}"
         return _text(means, shape, 6)
 
     def _spread(self, shape: list[int], *statistics: Any) -> str:
         sds = list(map(_sd, self._shown(statistics)))
         kind = "values" if self.pooled else "results"
         numbers = _text(sds, shape[:-1] if self.pooled else shape, 2)
-        return f"{kind} with the standard deviation {numbers}"
+        return f"{kind} with a standard deviation of about {numbers}"
 
 
 def _mean(statistics: float | list[float]) -> float:
@@ -197,9 +200,11 @@ def _text(numbers: Sequence[float], shape: list[int], digits: int) -> str:
     def written(x: float) -> str:
         if abs(x) > HUGE / 1e6:
             return "inf or nan"
+        if 10**digits <= abs(x) < 1e10:
+            return f"{x:.0f}"
         return f"{x:.{digits}g}"
 
     if len(numbers) > MOST_SHOWN:
-        return f"shape {tuple(shape)}, ending {written(numbers[-1])}"
+        return f"numbers that add up to {written(sum(numbers))}"
     words = np.reshape(list(map(written, numbers)), shape).tolist()
     return str(words).replace("'", "")

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbook.course.checks.answers import TimeLimits
+from mcbook.course.checks.answers import TOO_SLOW, TimeLimits
 from mcbook.course.checks.lab import Problem, Verdict
 from mcbook.course.errors import CourseError, Mistake
 from mcbook.course.files import fingerprint
@@ -204,8 +204,12 @@ def _best_verdict(
     """Return a pass or the most telling failure, and whether all were tried."""
     shown = None
     for reading in range(min(readings, MAX_VERSIONS)):
-        if verdict := attempt(reading).verdict:
+        verdict, is_found, _ = attempt(reading)
+        if verdict:
             return verdict, True
+        # If the code that it needs does not finish, nor will the notebook.
+        if not (reading or is_found) and TOO_SLOW in verdict.hint:
+            needs_rerun = False
         shown = verdict if shown is None else shown
     for skipped in range(MAX_VERSIONS * needs_rerun):
         verdict, is_found, is_checked = attempt(readings + skipped)

@@ -46,8 +46,8 @@ def check_period(answer: Answer, rng: np.random.Generator) -> None:
         got = answer.number(a, c, m, seed)
         if got != cycle:
             raise Mistake(
-                f"For a = {a}, c = {c}, m = {m} and seed = {seed} the period "
-                f"is {cycle}, not {got:g}."
+                f"For a = {a}, c = {c}, m = {m} and seed = {seed} it gave "
+                f"{got:g}, not {cycle}."
             )
 
 
@@ -102,7 +102,7 @@ def check_predict(answer: Answer, rng: np.random.Generator) -> None:
             *x, expected = LCG(a, c, m, seed).integers(4).tolist()
         if (got := answer.number(x, m)) != expected:
             raise Mistake(
-                f"After {x} with m = {m} comes {expected}, not {got:.15g}."
+                f"For {x} and m = {m} it gave {got:.15g}, not {expected}."
             )
 
 

@@ -171,8 +171,8 @@ def _require_own_numbers(new: Array, stayed: Array) -> None:
     moved = new[~stayed]
     if len(np.unique(moved)) < MIN_DISTINCT * len(moved):
         raise Mistake(
-            "Chains that start together land together. Each chain needs a "
-            "proposal of its own."
+            "Chains that start together land together, but they must move "
+            "independently."
         )
     calls, chains = new.shape
     # Hoeffding's bound on how far any call's share is from its expectation.
@@ -387,7 +387,7 @@ def _require_right_stderr(claims: Array, series: AutoregressiveChains) -> None:
     factor = claimed / series.stderr
     if not 1 / STDERR_SLACK <= factor <= STDERR_SLACK:
         size = "large" if factor > 1 else "small"
-        raise Mistake(f"{label}, not {claimed:.3g}. Yours is too {size}.")
+        raise Mistake(f"{label}. Yours is {claimed:.3g}, which is too {size}.")
     if claims.std() > MOST_VARIATION * claims.mean():
         raise Explained(
             f"{label}. Yours is right on average, but too noisy: it ran from "

@@ -58,7 +58,7 @@ def check_gaps(answer: Answer, rng: np.random.Generator) -> None:
         if not np.array_equal(got, expected):
             raise Mistake(
                 f"For cars at {case.position.tolist()} on {case.cells} cells "
-                f"the gaps are {expected.tolist()}, not [{_joined(got)}]."
+                f"it gave [{_joined(got)}], not {expected.tolist()}."
             )
 
 

@@ -43,7 +43,8 @@ SETS_UP = ("sys.setrecursionlimit(", "get_ipython().run_cell_magic('writefile'")
 DIRECT_CHECK = re.compile(r"(print\()?lab\.check\('(\w+)', \2\)(?(1)\))")
 # Code whose effect on an answer need not show in the names that it uses.
 HIDDEN_EFFECT = re.compile(
-    r"\.(check|require)\b|import \*|^\s*(global|del) |(?<!\bself)\.\w+ \S?= "
+    r"\.(check|require)\b|import \*|^\s*(global|del) "
+    r"|(?<!\bself)\.\w+ [-+*/]?= |\b(open|dump|save\w*|write\w*|to_csv)\("
     r"|\b(exec|eval|globals|locals|vars|[gs]etattr|__\w+__|importlib|sys)\b"
     r"|get_ipython\(\)\.(?!system|run_line_magic\('(matplotlib|pip|conda)')",
     re.MULTILINE,

@@ -18,7 +18,7 @@ LINE = "def integrate_1d(f, a, b, n, rng):\n    "
 # fmt: off
 CLASS = {
     "reference": ([], FULL, "10 of 10"),
-    "constant": ([BALL + "return 4.18879"], NO_BALL, "The last one counts"),
+    "constant": ([BALL + "return 4.18879"], NO_BALL, "defined more than once"),
     "biased": (
         [LINE + "return 1.02 * (b - a) * f(rng.uniform(a, b, n)).mean()"],
         NO_LINE, "% too large",
@@ -105,6 +105,10 @@ UNREADABLE = {
 
 def with_cells(solution, cells):
     notebook = nbformat.read(solution, 4)
+    if cells:  # or the right answers that the checks saw would count
+        notebook.cells = [
+            c for c in notebook.cells if "lab.check" not in c.source
+        ]
     notebook.cells += map(new_code_cell, cells)
     return nbformat.writes(notebook)
 

@@ -38,7 +38,7 @@ def run(root):
         check=True,
         timeout=600,
     )
-    return json.loads((root / "results/results.json").read_text())
+    return json.loads((root / "results/results.json").read_text("utf-8"))
 
 
 def test_a_lab_of_the_book_is_graded_with_no_solution(course, pytestconfig):

@@ -191,7 +191,9 @@ def edited(lab, rng):
 
 @pytest.mark.parametrize("turn", range(3))
 @pytest.mark.parametrize("lab", LABS)
-def test_the_grader_passes_every_tick_and_no_wrong_answer(lab, turn, rng, tmp_path):
+def test_the_grader_passes_every_tick_and_no_wrong_answer(
+    lab, turn, rng, tmp_path
+):
     made, works = edited(lab, rng)
     path = tmp_path / "work.ipynb"
     nbformat.write(new_notebook(cells=list(map(new_code_cell, made))), path)

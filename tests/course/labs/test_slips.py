@@ -46,8 +46,11 @@ def test_a_known_slip_fails_and_is_never_taken_for_another(name, rng):
 
 
 def with_edit(name, old, new):
-    ((_, answer), *_) = edited(name, [["", old, new]])
-    return answer
+    code = SOURCES[name]["answers"][0]
+    assert old in code
+    if name == "price_rise":  # where one number has no len
+        code = code.replace("len(y)", "n")
+    return function(name, code.replace(old, new))
 
 
 # fmt: off
@@ -99,7 +102,7 @@ def test_an_unknown_slip_gets_a_case_that_runs_and_no_guess(rng):
     assert LIKELY_CAUSE not in hint
     assert "?" not in hint
     call, right, own = re.search(
-        r"`(.+)` should give (\S+) on average, but gives (\S+) on", hint
+        r"`(.+)`: it should give about (\S+), but gives about (\S+)\.", hint
     ).groups()
     got = eval(call, {"integrate_1d": answer, "np": np, "rng": rng})
     assert (float(right), float(own)) == pytest.approx((21, 61), rel=0.02)

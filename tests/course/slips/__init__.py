@@ -11,6 +11,7 @@ pooled, rtol   as in SlipTable
 After an edit, run ``python -m tests.course.slips [PROBLEM...]``.
 """
 
+import linecache
 import math
 import tomllib
 from pathlib import Path
@@ -34,7 +35,9 @@ for _entry in SOURCES.values():
 
 
 def function(name, code):
-    exec(code, names := dict(_RIGHT))
+    file = f"answer {hash(code)}"  # so that a hint can quote its lines
+    linecache.cache[file] = len(code), None, code.splitlines(True), file
+    exec(compile(code, file, "exec"), names := dict(_RIGHT))
     return names[name]
 
 

@@ -18,7 +18,6 @@ import os
 import pickle
 import re
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -119,8 +118,7 @@ def main(cpu_seconds: int, call_seconds: float) -> None:
 
 
 def _allow_own_modules() -> None:
-    """Work in an empty folder, and import from it as Jupyter would."""
-    os.chdir(tempfile.mkdtemp())
+    """Import from the working folder, as Jupyter would."""
     sys.dont_write_bytecode = (
         True  # or a file rewritten at once looks unchanged
     )

@@ -35,7 +35,7 @@ class _Shell(InteractiveShell):
         )
         timer.start()
         try:
-            await super().run_code(*arguments, **options)
+            await InteractiveShell.run_code(self, *arguments, **options)
         finally:
             timer.cancel()
         return False  # as if it had not failed
@@ -64,7 +64,9 @@ def rerun(
 
     If there are no more checks, it gets what `name` is at the end.
     """
-    shell = _Shell.instance(config=Config(HistoryManager={"enabled": False}))
+    shell: Any = _Shell.instance(
+        config=Config(HistoryManager={"enabled": False})
+    )
     shell.seconds = seconds
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for magic in INSTALLERS:
