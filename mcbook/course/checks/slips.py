@@ -38,7 +38,7 @@ class Behaviour(NamedTuple):
     shape: list[int]
     samples: Sequence[Array]
 
-    def summary(self) -> Summary:
+    def summary(self) -> list[Any]:
         return [self.shape, *map(_statistics, self.samples)]
 
 
@@ -148,44 +148,35 @@ class SlipTable:
                 continue
             if own is None:
                 return f"To see it, run `{case}`."
-            summaries = self.right[0][i], own.summary()
-            wanted, got = (tuple(s[0]) for s in summaries if s)
-            if wanted != got and (self.pooled or len(got) > 1):
-                return f"Try `{case}`: it should give the shape {wanted}, but gives {got}."
-            for describe in (self._typical, self._spread):
-                should, does = (describe(*s) for s in summaries if s)
-                if should != does and self._differs(describe, i, own):
-                    return f"Try `{case}`: it should give {should}, but gives {does}."
+            should, does = self._contrast(self.right[0][i] or [], own)
+            if should != does:
+                return (
+                    f"Try `{case}`: it should give {should}, but gives {does}."
+                )
         return ""
 
-    def _differs(self, describe: Any, i: int, own: Behaviour) -> bool:
-        """Say whether what `describe` shows is off by more than chance."""
-        shape, *known = self.right[0][i] or []
-        if shape != own.shape or describe == self._spread:
-            return True
-        return any(
-            abs(x.mean() - _mean(k))
-            > MARGIN * max(x.std(), _sd(k)) / math.sqrt(len(x))
-            + self.rtol * abs(_mean(k))
-            for x, k in zip(own.samples, self._shown(known), strict=False)
+    def _contrast(self, right: list[Any], own: Behaviour) -> list[str]:
+        """Describe both by the first of shape, mean and spread that differs."""
+        summaries = [right, own.summary()]
+        if right[0] != own.shape and (self.pooled or len(own.shape) > 1):
+            return [f"the shape {tuple(shape)}" for shape, *_ in summaries]
+        if self.pooled:  # one number for each row
+            summaries = [[s[0][:-1], *s[1:-2]] for s in summaries]
+        means_differ = right[0] != own.shape or any(
+            abs(x.mean() - _mean(known))
+            > MARGIN * max(x.std(), _sd(known)) / math.sqrt(len(x))
+            + self.rtol * abs(_mean(known))
+            for x, known in zip(own.samples, summaries[0][1:], strict=False)
         )
-
-    def _shown(self, statistics: Sequence[Any]) -> Sequence[Any]:
-        return statistics[:-2] if self.pooled else statistics
-
-    def _typical(self, shape: list[int], *statistics: Any) -> str:
-        means = list(map(_mean, self._shown(statistics)))
-        if self.pooled:
-            return f"a mean of about {_text(means, shape[:-1], 3)}"
-        if self.rtol > ROUNDING or list in map(type, statistics):
-            return f"about {_text(means, shape, 3)}"
-        return _text(means, shape, 6)
-
-    def _spread(self, shape: list[int], *statistics: Any) -> str:
-        sds = list(map(_sd, self._shown(statistics)))
-        kind = "values" if self.pooled else "results"
-        numbers = _text(sds, shape[:-1] if self.pooled else shape, 2)
-        return f"{kind} with a standard deviation of about {numbers}"
+        is_rough = self.rtol > ROUNDING or len(own.samples[0]) > 1
+        words, statistic, digits = "a standard deviation of about ", _sd, 2
+        if means_differ:
+            words = "a mean of " * self.pooled + "about " * is_rough
+            statistic, digits = _mean, 3 if is_rough else 6
+        return [
+            words + _text(list(map(statistic, numbers)), shape, digits)
+            for shape, *numbers in summaries
+        ]
 
 
 def _mean(statistics: float | list[float]) -> float:
