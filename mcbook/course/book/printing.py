@@ -31,6 +31,10 @@ def arrange(app: Sphinx, tree: nodes.document, page: str) -> None:
     _number_figures(tree, app.env)
     front = tree.next_node(nodes.section)
     parts = _of_class(tree, "toctree-wrapper")
+    inner = {
+        id(n) for part in parts for n in _of_class(part, "toctree-wrapper")[1:]
+    }
+    parts = [part for part in parts if id(part) not in inner]
     for part in parts:
         part.parent.remove(part)
     preface = _section("Preface", *front.children[1:])

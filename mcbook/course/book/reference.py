@@ -33,7 +33,8 @@ NAME = re.compile(rf"(?<![\w.])(?:mc|mcbook|{MODULES})(?:\.\w+)+")
 WORD, DOT = r'<span class="n\w?">\w+</span>', r'<span class="o">\.</span>'
 # A dotted name, as Pygments writes it or as Sphinx does in a sentence.
 IN_CODE = re.compile(rf"(?:{DOT})?{WORD}(?:{DOT}{WORD})+")
-IN_QUOTES = re.compile(r'<span class="[sc]\w">[^<]*')  # or in a comment
+# A string, a comment, or a plain cell of a table.
+IN_TEXT = re.compile(r'<span class="[sc]\w">[^<]*|<td>((?!<a |<code).)*?</td>')
 IN_PROSE = re.compile(r'(?s)<a .*?</a>|(<code class="[^"]*literal.*?</code>)')
 logger = logging.getLogger(__name__)
 
@@ -199,12 +200,12 @@ def link_names(
         text = re.sub("<.*?>", "", match[1] or "")
         return linked(match[0], NAME.search(text))
 
-    def in_quotes(match: re.Match[str]) -> str:
+    def in_text(match: re.Match[str]) -> str:
         return NAME.sub(lambda dotted: linked(dotted[0], dotted), match[0])
 
     if body := context.get("body"):
         body = IN_CODE.sub(in_code, IN_PROSE.sub(in_prose, body))
-        context["body"] = IN_QUOTES.sub(in_quotes, body)
+        context["body"] = IN_TEXT.sub(in_text, body)
 
 
 def setup(app: Sphinx) -> None:
