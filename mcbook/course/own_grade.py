@@ -71,7 +71,7 @@ def check_notebook(lab: Lab | None = None) -> None:
     Parameters
     ----------
     lab : Lab, optional
-        The lab's checks. One of the book's labs is recognised without this.
+        The lab's checks, if the notebook does not call them ``lab``.
 
     Examples
     --------
@@ -84,7 +84,9 @@ def check_notebook(lab: Lab | None = None) -> None:
         return
     memory = shell.user_ns
     history = [Cell("code", source) for source in memory["_ih"]]
-    lab = lab or _recognise(history, Path("This notebook"))
+    lab = lab or memory.get("lab")
+    if not isinstance(lab, Lab):  # the name may have been reused
+        lab = _recognise(history, Path("This notebook"))
     path = _own_file(memory, history)
     if path and _is_saved(lab, history, read_cells(path)):
         print(check_file(path, lab))
@@ -125,7 +127,7 @@ def _recognise(cells: Sequence[Cell], path: Path) -> Lab:
     raise CourseError(
         f"{path.name} has the functions of none of the book's labs, which are "
         f"{', '.join(LABS)}. In an instructor's own lab, run a last cell with "
-        "mcbook.course.check_notebook(lab)."
+        "mcbook.course.check_notebook()."
     )
 
 

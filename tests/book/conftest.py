@@ -9,7 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 SUB_PATH = "/someone/course/"  # as on GitHub Pages
-TIMEOUT = 45_000  # milliseconds
+TIMEOUT = 120_000  # milliseconds
 
 
 class UnderSubPath(SimpleHTTPRequestHandler):

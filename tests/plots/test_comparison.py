@@ -26,7 +26,7 @@ def test_a_warning_is_kept_once_with_the_name_of_its_method():
 
 def test_a_value_and_its_standard_error_serve_as_an_estimate():
     methods = {
-        "plain": lambda n, rng: mc.Estimate(1, 0.3, n),
+        "plain": lambda n, rng: mc.Estimate(1.0, 0.3, n),
         "pair": lambda n, rng: (1, 0.1),
     }
     found = mc.compare(methods, costs={}, plot=False)

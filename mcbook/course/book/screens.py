@@ -223,7 +223,6 @@ def _redraw_legend(
             labels,
             ncols=columns,
             title=legend.get_title().get_text(),
-            markerscale=legend.markerscale,
             fontsize=SMALLEST_FONT,
             columnspacing=1,
             handletextpad=0.5,

@@ -35,7 +35,6 @@ from mcbook.course.checks.comparisons import (
 from mcbook.course.errors import (
     CourseError,
     Mistake,
-    capitalized,
     hint_on_failure,
 )
 from mcbook.testing import assert_mean, assert_sd
@@ -293,8 +292,8 @@ def _require_right_mean(runs: Runs) -> None:
         size = _in_words(seen.mean / exact)
     with hint_on_failure(
         f"{runs} its results average {seen.mean:.5g} where the answer is "
-        f"{exact:.5g}. That is {size}, which chance cannot explain. "
-        f"{capitalized(runs.case.advice)}".strip()
+        f"{exact:.5g}. That is {size}, which chance cannot explain"
+        + (f": {runs.case.advice}" if runs.case.advice else ".")
     ):
         exact_sd = exact_stderr * math.sqrt(seen.n)
         sd = math.hypot(max(runs.expected_sd, seen.sd), exact_sd)

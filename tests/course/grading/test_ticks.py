@@ -32,6 +32,7 @@ class Work:
     check: str
     after: list[str] = field(default_factory=list)
     is_right: bool = True
+    function: str = ""  # the name that holds the answer, if not its own
 
     @property
     def broken(self):
@@ -65,19 +66,20 @@ def timed(work):
 
 def checked_under_another_name(work):
     work.before += [f"mine = {work.name}", work.broken]
+    work.function = "mine"
     work.check = f'lab.check("{work.name}", mine)'
 
 
 def checked_in_a_loop(work):
     work.check = (
-        f"for f in [lambda *given: 0, {work.name}]:\n"
+        f"for f in [lambda *given: 0, {work.function or work.name}]:\n"
         f"    print(lab.check({work.name!r}, f))"
     )
 
 
 def checked_by_a_helper(work):
     work.before += ["def test(f, name):\n    display(lab.check(name, f))"]
-    work.check = f"test({work.name}, {work.name!r})"
+    work.check = f"test({work.function or work.name}, {work.name!r})"
 
 
 def switched_on_by_a_deep_call(work):

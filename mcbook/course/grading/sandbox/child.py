@@ -40,6 +40,7 @@ BATCH_SECONDS = 0.02  # between replies, so that quick calls share one
 # Forking gives each problem a fresh process without loading NumPy again. It
 # is unsafe on macOS and missing on Windows, where the grader starts a new one.
 FORKS = sys.platform == "linux"
+RERUN = "mcbook.course.grading.sandbox.rerun"  # slow to load, and seldom needed
 MAX_FAULTS = 3  # syntax errors that are reported
 # Code that a student may be surprised to find was not run.
 SKIPPED_CODE = {
@@ -93,8 +94,7 @@ def main(cpu_seconds: int, call_seconds: float) -> None:
         _allow_own_modules()
         if reading < len(own):
             _load(name, own[reading], pipes)
-        from mcbook.course.grading.sandbox.rerun import rerun  # slow to load
-
+        rerun = importlib.import_module(RERUN).rerun
         whole = [*(s.source for s in program.borrowed), *cells]
         skipped = reading - len(own)
         rerun(whole, name, skipped, call_seconds, partial(_serve, pipes, ""))
@@ -104,9 +104,11 @@ def main(cpu_seconds: int, call_seconds: float) -> None:
         own = readings.get(name, [])
         if not FORKS:
             load_and_serve()
-        for statements in own[reading : reading + 1]:
-            imports = [s for s in statements if s.is_import]
-            run_statements(imports, new_namespace())
+        # Libraries are loaded here, so that every later fork has them.
+        statements = own[reading] if reading < len(own) else program.statements
+        run_statements([s for s in statements if s.is_import], new_namespace())
+        if reading >= len(own):
+            importlib.import_module(RERUN)
         if os.fork() == 0:
             try:
                 pipes.owner_pid = os.getpid()
