@@ -19,7 +19,7 @@ import pickle
 import re
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -94,7 +94,7 @@ def main(cpu_seconds: int, call_seconds: float) -> None:
         _allow_own_modules()
         if reading < len(own):
             _load(name, own[reading], pipes)
-        rerun = importlib.import_module(RERUN).rerun
+        rerun: Callable[..., NoReturn] = importlib.import_module(RERUN).rerun
         whole = [*(s.source for s in program.borrowed), *cells]
         skipped = reading - len(own)
         rerun(whole, name, skipped, call_seconds, partial(_serve, pipes, ""))
@@ -121,9 +121,8 @@ def main(cpu_seconds: int, call_seconds: float) -> None:
 
 def _allow_own_modules() -> None:
     """Import from the working folder, as Jupyter would."""
-    sys.dont_write_bytecode = (
-        True  # or a file rewritten at once looks unchanged
-    )
+    # With bytecode, a file that is rewritten at once looks unchanged.
+    sys.dont_write_bytecode = True
     installed = (i for i, p in enumerate(sys.path) if p.endswith("-packages"))
     sys.path.insert(next(installed, len(sys.path)), os.getcwd())
 
