@@ -38,9 +38,10 @@ def check_hotline(answer: Answer, rng: np.random.Generator) -> None:
 
 
 def check_corner(answer: Answer, rng: np.random.Generator) -> None:
-    corners = rng.uniform([[-1.3, 1], [-2.5, 2.8]], [[-1.2, 1.05], [-2, 3.5]])
+    corners = rng.uniform([[-0.7, 0.4], [-2.5, 2.8]], [[-0.6, 0.5], [-2, 3.5]])
     cases = [_corner_case(a, b) for a, b in corners.tolist()]
-    check_consistent(answer, cases, rng, runs=RUNS, first_runs=FIRST_RUNS)
+    # Fewer, or a loop that calls SciPy four times a point runs out of time.
+    check_consistent(answer, cases, rng, runs=RUNS, first_runs=160)
 
 
 def check_weighted_mean(answer: Answer, rng: np.random.Generator) -> None:
