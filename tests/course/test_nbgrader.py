@@ -83,4 +83,4 @@ def test_the_checks_work_in_real_nbgrader(tmp_path, pytestconfig):
     graded = (tmp_path / "autograded/no_volume/own/lab.ipynb").read_text(
         "utf-8"
     )
-    assert "is the cube's volume missing?" in graded
+    assert "not multiplied by the cube's volume" in graded
