@@ -83,6 +83,8 @@ def constant(name):
             results.append(REFERENCE[name](*given))
         return results[0]
 
+    if family(name) == "error bar":
+        return answer, r"the standard error is [\d.]+\. Yours is \d"
     if "rng" not in parameters(name) or name == "advance":
         return answer, f"{CORRECTION}|not shape|put it in cell"
     return answer, "whatever generator|evaluated f at 0 points"
