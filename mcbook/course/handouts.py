@@ -118,9 +118,8 @@ def prepare_folder(folder: Path) -> str:
     news = []
     for state in (Copy.UNREADABLE, Copy.OUTDATED):
         names = [p.relative_to(folder) for p in copies if copies[p] is state]
-        news += [state.format(", ".join(map(Path.as_posix, names)))] * bool(
-            names
-        )
+        if names:
+            news.append(state.format(", ".join(map(Path.as_posix, names))))
     _write_start_page(folder / START, news)
     new = list(copies.values()).count(Copy.NEW)
     summary = (

@@ -17,7 +17,7 @@ from mcbook.course.grading.grader import Grader, Outcome
 from mcbook.course.labs import LABS
 from mcbook.course.notebooks.assignment import Assignment, find_assignment
 from mcbook.course.notebooks.cells import Cell, code_of, read_cells
-from mcbook.course.notebooks.helpers import helper_cells
+from mcbook.course.notebooks.imported_files import helper_cells
 from mcbook.course.notebooks.markers import CODE_GAP, TEXT_GAP
 from mcbook.course.notebooks.program import Program
 
@@ -197,7 +197,8 @@ def _report(heading: str, lab: Lab, outcome: Outcome, notes: list[str]) -> str:
             f"{sign} {name}: {worth[name] * verdict.passed:g} / {worth[name]:g}"
         )
         # Not wrapped, so that a case in it can be copied whole.
-        lines += [f"    {verdict.hint}"] * bool(verdict.hint)
+        if verdict.hint:
+            lines.append(f"    {verdict.hint}")
     if notes := [*outcome.remarks, *notes]:
         lines += ["", *(textwrap.fill(f"Note: {note}", 79) for note in notes)]
     total = sum(worth[v.problem] for v in outcome.verdicts if v)

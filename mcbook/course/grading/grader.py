@@ -211,7 +211,7 @@ def _best_verdict(
         if not (reading or is_found) and TOO_SLOW in verdict.hint:
             needs_rerun = False
         shown = verdict if shown is None else shown
-    for skipped in range(MAX_VERSIONS * needs_rerun):
+    for skipped in range(MAX_VERSIONS if needs_rerun else 0):
         verdict, is_found, is_checked = attempt(readings + skipped)
         # What the student's own check saw is the failure that they know.
         if verdict or is_checked or (is_found and not skipped):

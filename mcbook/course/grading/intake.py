@@ -39,7 +39,7 @@ from mcbook.course.notebooks.cells import (
     is_script,
     parse_cells,
 )
-from mcbook.course.notebooks.helpers import (
+from mcbook.course.notebooks.imported_files import (
     helper_cells,
     imported_names,
     module_of,
