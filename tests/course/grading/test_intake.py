@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from mcbook.course.grading import intake
+from mcbook.course.grading.intake import entries
 
 DOUBLE, SQUARE = "double = lambda x: 2 * x\n", "square = lambda x: x * x\n"
 BOTH = DOUBLE + SQUARE
@@ -161,7 +161,7 @@ def test_no_entry_of_an_archive_is_written_anywhere(course):
 
 
 def test_a_bad_entry_costs_only_its_student(course, monkeypatch):
-    monkeypatch.setattr(intake, "LARGEST_FILE", 2**20)
+    monkeypatch.setattr(entries, "LARGEST_FILE", 2**20)
     files = {"ok.py": BOTH, "bomb.py": b" " * 2**21, "locked.py": BOTH}
     archive = course.zipped(files)
     with zipfile.ZipFile(archive, "a") as z:
@@ -181,7 +181,7 @@ def test_a_bad_entry_costs_only_its_student(course, monkeypatch):
     [("MAX_ENTRIES", 99), ("LONGEST_READ", 999), ("LARGEST_ARCHIVE", 50_000)],
 )
 def test_too_large_an_archive_is_refused(course, monkeypatch, limit, value):
-    monkeypatch.setattr(intake, limit, value)
+    monkeypatch.setattr(entries, limit, value)
     archive = course.zipped({f"{i}.py": " " * 1000 for i in range(100)})
     assert "too large" in course.grade(of=[archive], succeeds=False)
     assert not course.out.exists()
