@@ -267,6 +267,7 @@ class Person:
     name: str
     system: str = ""  # and their `id` there
     id: str = ""
+    email: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,29 @@
+"""The results of one lab, as the exports and the term's table take them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from mcbook.course.grading.intake import Person
+
+
+@dataclass(frozen=True)
+class Total:
+    """One student's result on one lab."""
+
+    person: Person
+    points: float | None  # None is no grade, which is not a zero
+    unfinished: str = ""  # why it may not be uploaded or added up yet
+    comment: str = ""
+    late: bool = False
+    time: datetime | None = None  # when it was handed in, if known
+
+
+@dataclass(frozen=True)
+class LabTotals:
+    """The whole class's results on one lab."""
+
+    lab: str
+    out_of: float
+    totals: Sequence[Total]
+    due: datetime | None = None
