@@ -1,10 +1,13 @@
 """Read and write files without losing any, and find mcbook's own."""
 
+import errno
 import hashlib
 import math
+import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -18,6 +21,18 @@ BYTE_ENCODINGS = ("ascii", "utf_8", "cp1252", "latin_1")
 WIDE_ENCODINGS = [
     f"utf_{n}{end}" for n in (16, 32) for end in ("", "_le", "_be")
 ]
+
+READ_ONLY = "its folder is read-only for you. Choose another folder"
+FILE_FOR_FOLDER = "a file has the name of one of its folders"
+WRITE_FAULTS = {
+    errno.EACCES: READ_ONLY,
+    errno.EPERM: READ_ONLY,
+    errno.EROFS: READ_ONLY,
+    errno.ENOSPC: "the disk is full. Free some space, and try again",
+    errno.EDQUOT: "your disk quota is used up. Free some space, and try again",
+    errno.EEXIST: FILE_FOR_FOLDER,
+    errno.ENOTDIR: FILE_FOR_FOLDER,
+}
 
 PACKAGE = Path(__file__).resolve().parents[1]
 PACKED_BOOK = PACKAGE / "course" / "book" / "source"  # in a wheel alone
@@ -72,18 +87,30 @@ def _preference(match: charset_normalizer.CharsetMatch) -> tuple[int, ...]:
 
 def write_bytes(path: Path, data: bytes) -> None:
     """Write a whole file or, if interrupted, leave the old one as it was."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
+    with _replacing(path) as partial:
         partial.write_bytes(data)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """Yield a place to write, and move what is written there to `path`."""
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    is_written = False
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        is_written = True
         partial.replace(path)
     except OSError as error:
-        raise CourseError(
-            f"{path} cannot be written: {error.strerror}. Is it open in "
-            "another program?"
-        ) from error
+        cause = WRITE_FAULTS.get(error.errno or 0, error.strerror)
+        if os.path.isdir(path):
+            cause = "a folder has that name"
+        elif is_written and isinstance(error, PermissionError):
+            cause = "it is open in another program, or is protected"
+        raise CourseError(f"{path} cannot be written: {cause}.") from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -96,10 +123,11 @@ def write_keeping_old(path: Path, content: str | bytes) -> Path | None:
     if isinstance(content, str):
         content = content.encode(errors="replace")
     backup = None
-    if path.exists() and path.read_bytes() != content:
+    if os.path.isfile(path) and read_bytes(path) != content:
         names = (path.with_name(f"{path.name}.{i}.bak") for i in count(1))
         backup = next(name for name in names if not name.exists())
-        shutil.copy2(path, backup)
+        with _replacing(backup) as partial:
+            shutil.copy2(path, partial)
     write_bytes(path, content)
     return backup
 
