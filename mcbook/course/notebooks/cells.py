@@ -64,6 +64,11 @@ def _restore_magics(script: str) -> str:
     )
 
 
+def is_notebook(name: str) -> bool:
+    """Say whether a file's name is that of a notebook."""
+    return name.lower().endswith(".ipynb")
+
+
 def is_script(name: str) -> bool:
     """Say whether a file's name is that of a Python script."""
     return name.lower().endswith((".py", ".py.txt"))
@@ -78,6 +83,8 @@ def parse_notebook(name: str, text: str) -> dict[str, Any]:
         raise CourseError(f"{name} has too much output: clear some of it")
     try:
         notebook: dict[str, Any] = json.loads(text, strict=False)
+        if "worksheets" in notebook and "cells" not in notebook:
+            notebook = _upgraded(notebook)
         for cell in notebook["cells"]:
             cell["source"] = "".join(cell.get("source") or "")
     except ValueError as error:
@@ -92,6 +99,17 @@ def parse_notebook(name: str, text: str) -> dict[str, Any]:
         if cell.get("cell_type") not in KINDS:
             raise CourseError(f"{name} has no valid type on cell {number}")
     return notebook
+
+
+def _upgraded(notebook: dict[str, Any]) -> dict[str, Any]:
+    """Convert a notebook of format 2 or 3, or raise `ValueError`."""
+    import nbformat  # slow to load, and newer notebooks do without it
+
+    try:
+        old = nbformat.versions[notebook["nbformat"]].to_notebook_json(notebook)
+        return nbformat.convert(old, 4)
+    except Exception as error:  # it raises many kinds for what is missing
+        raise ValueError from error
 
 
 def _has_too_many_brackets(text: str) -> bool:

@@ -1,52 +1,41 @@
-"""Group the files by student, and choose which of them to grade."""
+"""Group the files by student, choose one to grade, and account for the rest."""
 
 import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
-from enum import IntEnum
-from itertools import chain, islice
+from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 from mcbook.course.errors import CourseError, abbreviated_list
-from mcbook.course.files import decode
-from mcbook.course.grading.intake.entries import Entry, is_zip, list_inner
-from mcbook.course.grading.intake.layouts import (
-    ADDED_TO_NAME,
-    BLACKBOARD,
-    NBGRADER_TIME,
-    Person,
-    Upload,
+from mcbook.course.grading.intake.entries import (
+    LARGEST_FILE,
+    Entry,
+    is_zip,
+    list_inner,
 )
-from mcbook.course.notebooks.cells import (
-    JSON_START,
-    Cell,
-    code_of,
-    is_script,
-    parse_cells,
+from mcbook.course.grading.intake.ranking import (
+    Kind,
+    best_of,
+    cells_of,
+    kind_of,
+    script_name,
 )
-from mcbook.course.notebooks.imported_files import (
-    helper_cells,
-    imported_names,
-    module_of,
-)
+from mcbook.course.grading.intake.systems import Person, Upload, original_name
+from mcbook.course.notebooks.cells import Cell
+from mcbook.course.notebooks.imported_files import helper_cells
 
 if TYPE_CHECKING:  # it loads every lab, and --help needs only `Layout`
     from mcbook.course.notebooks.assignment import Assignment
 
-MAX_TRIED = 20  # of one student's files
+# Of one student's files, the likeliest are read until either is reached.
+MAX_FILES = 1000
+MAX_BYTES = 300 * 2**20
 MAX_NAMED = 5  # in the note on those that were ignored
 # What browsers and Jupyter add to the name of a second copy.
 COPY = re.compile(r"(.+?)(?: ?\(\d+\)|-\d|-Copy\d+| - Copy| copy)")
-
-
-class _Kind(IntEnum):
-    """The kinds of file, from the likeliest to hold the work."""
-
-    NOTEBOOK, SCRIPT, ARCHIVE, OTHER, RECEIPT = range(5)
 
 
 class Candidate(NamedTuple):
@@ -69,67 +58,78 @@ class Submission:
     notes: Sequence[str] = ()
 
     def choose(self, assignment: "Assignment") -> Candidate:
-        """Return the latest attempt that holds work on this lab."""
-        latest_first = sorted(
-            self.uploads, key=lambda u: (_kind(u.entry), -u.attempt)
+        """Return the best file of the latest attempt with work on this lab."""
+        files = {file.upload: file for file in self._files()}
+        lab = assignment.lab.name.lower()
+        likeliest_first = sorted(
+            files,
+            key=lambda u: (
+                kind_of(u.entry),
+                -u.attempt,
+                lab not in u.entry.name.lower(),
+                len(u.entry.parts),
+            ),
         )
-        tried = _without_helpers(chain(*map(_open, latest_first)))
-        best = max(
-            islice(tried, MAX_TRIED), key=lambda c: _preference(c, assignment)
-        )
-        best = best._replace(documents=self._documents(best.upload.attempt))
+        chosen = best_of(_within_limits(likeliest_first), assignment)
+        documents = [
+            upload.entry
+            for upload in files
+            if upload.attempt == chosen.attempt
+            and upload.entry.name.lower().endswith(".pdf")
+        ]
+        work = files[chosen]._replace(documents=documents)
         try:
-            return self._with_helpers(best)
+            return work if work.obstacle else _with_cells(work, list(files))
         except CourseError as error:
-            return best._replace(cells=(), obstacle=str(error))
-
-    def _documents(self, attempt: float) -> list[Entry]:
-        entries = [u.entry for u in self.uploads if u.attempt == attempt]
-        for archive in [entry for entry in entries if is_zip(entry.name)]:
-            with suppress(CourseError):
-                entries += list_inner(archive)
-        return [e for e in entries if e.name.lower().endswith(".pdf")]
-
-    def _with_helpers(self, work: Candidate) -> Candidate:
-        own = work.upload.entry
-        folder = own.parts[:-1]
-        beside = {}
-        # In order, so that a file that was handed in again replaces the old.
-        for upload in sorted(self.uploads, key=lambda u: u.attempt):
-            entries = [upload.entry]
-            if upload.entry.parts == folder[: len(upload.entry.parts)]:
-                entries = list_inner(upload.entry)
-            for entry in entries:
-                *inner, name = entry.parts[len(folder) :] or [""]
-                is_near = entry.parts[: len(folder)] == folder
-                if is_near and name.endswith(".py") and entry.path != own.path:
-                    beside["/".join([*inner, _original_name(name)])] = entry
-        found = helper_cells(work.cells, {p: e.read for p, e in beside.items()})
-        cells = [*found.values(), *work.cells]
-        return work._replace(cells=cells, helpers=[beside[p] for p in found])
+            return work._replace(obstacle=str(error))
 
     def remarks(self, work: Candidate, due: datetime | None) -> list[str]:
         """Return notes for the instructor on lateness and on other files."""
-        chosen, used = work.upload, {entry.path for entry in work.helpers}
+        chosen = work.upload
+        used = {entry.path for entry in (chosen.entry, *work.helpers)}
+        files = [file.upload for file in self._files()]
         remarks = []
         if chosen.is_late(due):
             when = chosen.time and f": handed in {chosen.time:%Y-%m-%d %H:%M}"
             remarks.append(f"late{when or ''}")
         others = [
             entry
-            for entry in (upload.entry for upload in self.uploads)
-            if _kind(entry) != _Kind.RECEIPT
-            and entry.path not in used
-            # Neither the chosen file, nor an archive that holds it.
-            and entry.parts != chosen.entry.parts[: len(entry.parts)]
+            for entry in (upload.entry for upload in files)
+            if kind_of(entry) != Kind.RECEIPT and entry.path not in used
         ]
         if others:
             paths = [entry.path for entry in others]
             note = f"ignored {abbreviated_list(paths, MAX_NAMED)}"
-            if any(_kind(e) <= _kind(chosen.entry) for e in others):
+            if any(kind_of(e) <= kind_of(chosen.entry) for e in others):
                 note = f"repeated: graded {chosen.entry.path}, {note}"
             remarks.append(note)
+        if _within_limits(files) != files:
+            remarks.append(
+                f"over {MAX_FILES:,} files or {MAX_BYTES >> 20} MiB were "
+                "handed in, so only the likeliest were read"
+            )
+        remarks += dict.fromkeys(upload.note for upload in files if upload.note)
         return [*remarks, *self.notes]
+
+    def _files(self) -> Iterator[Candidate]:
+        """Yield each file unread, with a zip's files in place of the zip."""
+        files = size = 0  # of the archives, which stay in memory
+        for upload in sorted(self.uploads, key=lambda u: -u.attempt):
+            entry = upload.entry
+            inside = []
+            obstacle = None
+            if is_zip(entry.name) and (files > MAX_FILES or size > MAX_BYTES):
+                obstacle = f"{entry.name} is one archive too many"
+            elif is_zip(entry.name):
+                size += _bytes_to_read(entry)
+                try:
+                    inside = list_inner(entry)
+                except CourseError as error:
+                    obstacle = str(error)
+                files += len(inside)
+            for item in inside or [entry]:
+                file = replace(upload, entry=item)
+                yield Candidate(file, obstacle=obstacle, handed_in=entry)
 
 
 def gather(sources: Sequence[Sequence[Upload]]) -> list[Submission]:
@@ -145,88 +145,51 @@ def gather(sources: Sequence[Sequence[Upload]]) -> list[Submission]:
                 found[student] = Submission(earlier.person, own, [note])
             else:
                 found[student] = Submission(own[0].person, own)
+    first_with_id: dict[tuple[str, str], str] = {}
     for student, submission in found.items():
+        person = submission.person
+        same = student
+        if person.id:
+            same = first_with_id.setdefault((person.system, person.id), student)
         if (copy := COPY.fullmatch(student)) and copy[1] in found:
-            notes = [*submission.notes, f"repeated? It may be from {copy[1]}"]
+            same = copy[1]
+        if same != student:
+            notes = [*submission.notes, f"repeated? It may be from {same}"]
             found[student] = replace(submission, notes=notes)
     return [found[name] for name in sorted(found, key=lambda n: (n.lower(), n))]
 
 
-def _open(upload: Upload) -> Iterator[Candidate]:
-    entry = upload.entry
-    try:
-        inside = list_inner(entry) if is_zip(entry.name) else [entry]
-    except CourseError as error:
-        yield Candidate(upload, obstacle=str(error), handed_in=entry)
-        return
-    for item in sorted(inside, key=_kind) or [entry]:
-        try:
-            yield Candidate(
-                replace(upload, entry=item), _cells(item), handed_in=entry
-            )
-        except CourseError as error:
-            yield Candidate(
-                replace(upload, entry=item),
-                obstacle=str(error),
-                handed_in=entry,
-            )
+def _within_limits(files: Sequence[Upload]) -> list[Upload]:
+    totals = accumulate(_bytes_to_read(file.entry) for file in files)
+    pairs = zip(files[:MAX_FILES], totals, strict=False)
+    return [file for file, total in pairs if total <= MAX_BYTES]
 
 
-def _without_helpers(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
-    """Leave out each script that a notebook, which comes earlier, imports."""
-    imported: set[str] = set()
-    for candidate in candidates:
-        entry = candidate.upload.entry
-        if _kind(entry) == _Kind.NOTEBOOK:
-            imported |= imported_names(candidate.cells)
-        elif module_of(_original_name(entry.name)) in imported:
-            continue
-        yield candidate
+def _bytes_to_read(entry: Entry) -> int:
+    return entry.size if entry.size <= LARGEST_FILE else 0  # it is refused
 
 
-def _original_name(name: str) -> str:
-    """Take off what a system, or a second upload, adds to a script's name."""
-    return re.sub(r"(-\d+| ?\(\d+\))\.py$", ".py", ADDED_TO_NAME.sub("", name))
-
-
-def _cells(entry: Entry) -> list[Cell]:
-    # A notebook keeps its opening brace, whatever it has been renamed.
-    is_named_as_code = _kind(entry) <= _Kind.SCRIPT
-    if not (is_named_as_code or JSON_START.match(decode(entry.read(64)))):
-        raise CourseError(f"{entry.name} is not a notebook or a .py file")
-    return parse_cells(entry.name, entry.read())
-
-
-def _kind(entry: Entry) -> _Kind:
-    name = entry.name
-    if name.lower().endswith(".ipynb"):
-        return _Kind.NOTEBOOK
-    if is_script(name):
-        return _Kind.SCRIPT
-    if is_zip(name):
-        return _Kind.ARCHIVE
-    blackboard = BLACKBOARD.fullmatch(name)
-    if name == NBGRADER_TIME or (blackboard and blackboard["rest"] == ".txt"):
-        return _Kind.RECEIPT
-    return _Kind.OTHER
-
-
-def _preference(
-    candidate: Candidate, assignment: "Assignment"
-) -> tuple[float, ...]:
-    """Return the key by which the best of a student's files is the greatest."""
-    lab = assignment.lab
-    entry = candidate.upload.entry
-    sources = code_of(candidate.cells)
-    code = "\n".join(sources)
-    problems_named = sum(problem.name in code for problem in lab.graded)
-    is_blank = set(sources) <= {"", *assignment.handed_out_code}
-    return (
-        problems_named > 0 and not is_blank,
-        problems_named > 0,
-        candidate.upload.attempt,
-        -_kind(entry),
-        problems_named - code.count("raise NotImplementedError"),
-        lab.name.lower() in entry.name.lower(),
-        entry.modified,
+def _with_cells(work: Candidate, files: Sequence[Upload]) -> Candidate:
+    """Read a file, and the scripts beside it that it imports."""
+    own = work.upload.entry
+    cells = cells_of(own)
+    folder = _folder(own)
+    beside = {}
+    # In order, so that a file that was handed in again replaces the old.
+    for upload in sorted(files, key=lambda u: (u.attempt, u.attachment)):
+        entry = upload.entry
+        place = _folder(entry)
+        is_near = place[: len(folder)] == folder
+        if is_near and entry.name.endswith(".py") and entry is not own:
+            # A student's own name for a script can look like Canvas's.
+            for name in (entry.name, script_name(entry.name)):
+                beside["/".join([*place[len(folder) :], name])] = entry
+    found = helper_cells(cells, {p: e.read for p, e in beside.items() if p})
+    return work._replace(
+        cells=[*found.values(), *cells], helpers=[beside[p] for p in found]
     )
+
+
+def _folder(entry: Entry) -> list[str]:
+    """Return where a file is, leaving out a system's folder for an attempt."""
+    return [part for part in entry.parts[:-1] if original_name(part)]

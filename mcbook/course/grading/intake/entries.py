@@ -37,6 +37,7 @@ class Entry:
     opener: Callable[[], IO[bytes]]
     size: int = 0
     modified: float = 0.0
+    source: str = ""  # the name of the folder or archive
 
     @property
     def name(self) -> str:
@@ -69,14 +70,17 @@ def list_entries(source: Path, archives: ExitStack, skip: Path) -> list[Entry]:
     """List a folder, an archive or a lone file, without the folder `skip`."""
     if not source.exists():
         raise CourseError(f"{source} does not exist.")
+    name = printable(Path(os.path.abspath(source)).name)
     if source.is_dir():
-        return list(_walk(source, (), skip.resolve()))
+        found = _walk(source, (), skip.resolve())
+        return [replace(entry, source=name) for entry in found]
     if not is_zip(source.name):
         return [_file_entry(source, (source.name,))]
     if source.stat().st_size > LARGEST_ARCHIVE:
         raise _too_large(source.name)
     file = archives.enter_context(io.FileIO(source))
-    return _archive_entries(source.name, file)
+    inside = _archive_entries(source.name, file)
+    return [replace(entry, source=Path(name).stem) for entry in inside]
 
 
 def list_inner(entry: Entry) -> list[Entry]:
@@ -92,13 +96,13 @@ def is_zip(name: str) -> bool:
 def _walk(folder: Path, parts: tuple[str, ...], skip: Path) -> Iterator[Entry]:
     found = False
     for path in sorted(folder.iterdir()):
-        here = (*parts, _printable(path.name))
+        here = (*parts, printable(path.name))
         if _is_ignored(path.name):
             continue
         # Links at the top are the instructor's. Deeper ones could be a
         # student's, and lead to a classmate's work or to the solutions.
         if parts and path.is_symlink():
-            yield _unreadable_entry(here, "is a link, which is not followed")
+            yield unreadable_entry(here, "is a link, which is not followed")
         elif not os.path.isdir(path):
             yield _file_entry(path, here)
         elif _holds_no_work(path, skip):
@@ -107,10 +111,10 @@ def _walk(folder: Path, parts: tuple[str, ...], skip: Path) -> Iterator[Entry]:
             try:
                 yield from _walk(path, here, skip)
             except (OSError, RecursionError):
-                yield _unreadable_entry(here, "is a folder that cannot be read")
+                yield unreadable_entry(here, "is a folder that cannot be read")
         found = True
     if parts and not found:
-        yield _unreadable_entry(parts, "is an empty folder")
+        yield unreadable_entry(parts, "is an empty folder")
 
 
 def _holds_no_work(folder: Path, skip: Path) -> bool:
@@ -123,7 +127,7 @@ def _holds_no_work(folder: Path, skip: Path) -> bool:
 
 def _file_entry(path: Path, parts: tuple[str, ...]) -> Entry:
     if not os.path.isfile(path):
-        return _unreadable_entry(parts, "is not an ordinary file")
+        return unreadable_entry(parts, "is not an ordinary file")
     stat = path.stat()
     return Entry(parts, lambda: path.open("rb"), stat.st_size, stat.st_mtime)
 
@@ -162,16 +166,18 @@ def _archive_entry(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> Entry:
     with suppress(ValueError, OSError):
         modified = datetime(*item.date_time).timestamp()
     steps = re.split(r"[/\\]", name)
-    parts = tuple(_printable(s) for s in steps if s not in ("", ".", ".."))
+    parts = tuple(printable(s) for s in steps if s not in ("", ".", ".."))
     if item.flag_bits & ENCRYPTED_FLAG:
-        return _unreadable_entry(parts, "is locked with a password")
+        return unreadable_entry(parts, "is locked with a password")
     if item.compress_type not in COMPRESSIONS:
         reason = "is packed in an unusual way: unzip it first"
-        return _unreadable_entry(parts, reason)
+        return unreadable_entry(parts, reason)
     return Entry(parts, partial(archive.open, item), item.file_size, modified)
 
 
-def _unreadable_entry(parts: tuple[str, ...], reason: str) -> Entry:
+def unreadable_entry(parts: tuple[str, ...], reason: str) -> Entry:
+    """Return a file that gives this reason when it is read."""
+
     def refuse() -> IO[bytes]:
         raise CourseError(f"{parts[-1]} {reason}")
 
@@ -189,5 +195,6 @@ def _is_ignored(name: str) -> bool:
     return name.startswith((".", "~$")) or name.lower() in IGNORED_NAMES
 
 
-def _printable(name: str) -> str:
+def printable(name: str) -> str:
+    """Replace the control codes in a name."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", name)

@@ -1,76 +1,48 @@
-"""Tell whose each file is, by the way that each system names them.
+"""Tell whose each file is: as a system says, or else by one of these layouts.
 
-Canvas      NAME[_LATE]_ID_ATTACHMENT_FILE, or [LATE_]anon_ID_...
-Moodle      NAME_ID_assignsubmission_...
-Blackboard  ASSIGNMENT_USER_attempt_TIME_FILE, with a .txt receipt
-nbgrader    submitted/STUDENT/ASSIGNMENT/..., with a timestamp.txt
-plain       a file or a folder that is named after the student
+nbgrader  submitted/STUDENT/ASSIGNMENT/..., with a timestamp.txt
+plain     a file or a folder that is named after the student
 """
 
-import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import PurePosixPath
 
 from mcbook.course.errors import CourseError
-from mcbook.course.files import decode
+from mcbook.course.grading.intake import systems
 from mcbook.course.grading.intake.entries import Entry
+from mcbook.course.grading.intake.systems import (
+    CANVAS,
+    GRADESCOPE_METADATA,
+    Person,
+    Upload,
+    is_unmistakable,
+)
+from mcbook.course.notebooks.cells import code_of, is_notebook, parse_cells
+from mcbook.course.notebooks.imported_files import module_of
 
-CANVAS = re.compile(
-    r"(?:(?P<late>LATE_)?(?P<anon>anon)|(?P<name>.*?)(?P<also_late>_LATE|_late)?)"
-    r"_(?P<id>(?(anon)[^\W_]+|[1-9]\d*))"
-    r"_(?:(?P<attempt>[1-9]\d*)_.+|(?:text|link)\.html)"
-)
-MOODLE = re.compile(r"(?P<name>.+?)_(?P<id>\d+)_assignsubmission_.*")
-BLACKBOARD = re.compile(
-    r"(?P<head>.+)_attempt_(?P<time>\d{4}(?:-\d\d){5})(?P<rest>_.+|\.txt)"
-)
-RECEIPT = re.compile(r"[^:\n]*: *(?P<name>.*) \((?P<user>.+)\) *\n")
-ADDED_TO_NAME = re.compile(
-    r"^.*?(_attempt_\d{4}(-\d\d){5}|_assignsubmission_file|_[^\W_]*\d_\d+)_(?=.)"
-)
 NBGRADER_FOLDER = "submitted"
 NBGRADER_TIME = "timestamp.txt"
+GRADESCOPE_EXPORT = re.compile(r"assignment_\d+_export")
 # With more on average, a name that looks like Canvas's is not one student's.
 MAX_CANVAS_FILES_EACH = 5
+# Stricter than `imported_names`: a comment must not make a student a module.
+IMPORT = re.compile(
+    r"^[ \t]*(?:from +(\w+)[\w.]* +import\b|import +([\w., ]+)|%run +(.+))",
+    re.MULTILINE,
+)
 
 
 class Layout(StrEnum):
-    """The choices of --layout, for names that may or may not be Canvas's."""
+    """The choices of --layout, for names that may or may not be a system's."""
 
     AUTO = "auto"
     CANVAS = "canvas"
     PLAIN = "plain"
-
-
-@dataclass(frozen=True)
-class Person:
-    """A student, as far as the names of their files tell."""
-
-    student: str  # what the results call them
-    name: str
-    system: str = ""  # and their `id` there
-    id: str = ""
-    email: str = ""
-
-
-@dataclass(frozen=True)
-class Upload:
-    """One file that a student handed in."""
-
-    person: Person
-    entry: Entry
-    attempt: float = 0  # higher for a later one
-    time: datetime | None = None
-    flagged_late: bool = False  # by Canvas, which gives no times
-
-    def is_late(self, due: datetime | None) -> bool:
-        return self.time > due if due and self.time else self.flagged_late
 
 
 def identify(
@@ -78,14 +50,28 @@ def identify(
 ) -> list[Upload]:
     """Give each file to its student."""
     entries = _unwrapped(entries, lab)
+    metadata = [e for e in entries if e.path == GRADESCOPE_METADATA]
+    entries = [e for e in entries if e.path != GRADESCOPE_METADATA]
     if layout is Layout.PLAIN:
         return list(_plain(entries, lab))
-    uploads = [*_moodle(entries), *_blackboard(entries)]
-    rest = [e for e in entries if not _is_moodle_or_blackboard(e.parts[0])]
-    canvas = list(_canvas(rest))
+    if metadata:
+        return list(systems.gradescope(entries, metadata[0]))
+    uploads = list(systems.brightspace(entries))
+    if uploads:
+        entries = [e for e in entries if e.path != systems.BRIGHTSPACE_INDEX]
+    uploads += [*systems.moodle(entries), *systems.blackboard(entries)]
+    rest = [e for e in entries if not is_unmistakable(e.parts[0])]
+    canvas = list(systems.canvas(rest))
     if layout is Layout.CANVAS or _is_really_canvas(canvas, rest):
         uploads += canvas
         rest = [e for e in rest if not CANVAS.fullmatch(e.parts[0])]
+    # An export that was unzipped beside other students' files.
+    exports = {t for t in _tops(rest) if GRADESCOPE_EXPORT.fullmatch(t)}
+    for export in sorted(exports):
+        uploads += identify(_inside(export, rest), lab, layout)
+    rest = [e for e in rest if e.parts[0] not in exports]
+    if not uploads and _is_one_students(rest, lab):
+        rest = [replace(e, parts=(e.source, *e.parts)) for e in rest]
     return [*uploads, *_plain(rest, lab)]
 
 
@@ -93,27 +79,80 @@ def _unwrapped(entries: Sequence[Entry], lab: str) -> Sequence[Entry]:
     """Step inside nbgrader's folder, or one that merely holds the class."""
     if inside := _inside(NBGRADER_FOLDER, entries):
         return inside
-    tops = {entry.parts[0] for entry in entries}
-    if len(tops) != 1 or _is_moodle_or_blackboard(top := tops.pop()):
+    tops = _tops(entries)
+    if len(tops) != 1 or is_unmistakable(top := tops.pop()):
         return entries
     inside = _inside(top, entries)
-    works = {
-        entry.parts[0]
-        for entry in inside
-        if entry.name.lower().endswith((".ipynb", ".py", ".zip"))
-    }
-    is_class = len(works) > 1 or any(
-        w == NBGRADER_FOLDER
-        or _is_moodle_or_blackboard(w)
-        or CANVAS.fullmatch(w)
-        for w in works
+    works = _works(inside)
+    is_download = any(
+        name in (NBGRADER_FOLDER, GRADESCOPE_METADATA) or is_unmistakable(name)
+        for name in _tops(inside)
     )
+    is_class = len(works) > 1 or any(map(CANVAS.fullmatch, works))
     is_wrapped_twice = len(works) == 1 and _unwrapped(inside, lab) != inside
     # It is one student's folder if something in it is named after the lab.
     is_own = lab in (PurePosixPath(work).stem for work in works)
-    if (is_class and not is_own) or is_wrapped_twice:
+    is_own = is_own or _is_one_students(inside, lab)
+    if ((is_download or is_class) and not is_own) or is_wrapped_twice:
         return _unwrapped(inside, lab)
     return entries
+
+
+def _is_one_students(entries: Sequence[Entry], lab: str) -> bool:
+    """Say whether several files cannot be those of as many students."""
+    from mcbook.course.labs import LABS  # --help does without them
+
+    works = _works(entries)
+    labs = works & {f"{name}.ipynb" for name in (lab, *LABS)}
+    if len(labs) > max(1, len(works) / 2):  # a copy of all the handouts
+        return True
+    if works == {f"{lab}.ipynb"}:
+        return len(_tops(entries)) > 1
+    helpers = _helpers(entries) if sum(map(is_notebook, works)) == 1 else {}
+    return bool(helpers) and len(works - set(helpers)) == 1
+
+
+def _helpers(entries: Sequence[Entry]) -> dict[str, list[str]]:
+    """Return the modules at the top, each with the notebooks that import it.
+
+    Half of the rest must import one, or a student could claim a classmate's
+    script by importing it.
+    """
+    notebooks = [e for e in entries if is_notebook(e.name)]
+    not_modules = _tops(notebooks)
+    modules = defaultdict(list)
+    for entry in entries:
+        if entry.name.endswith(".py") and entry.parts[0] not in not_modules:
+            modules[module_of(entry.path)].append(entry)
+    importers = defaultdict(list)
+    for notebook in (e for e in notebooks if modules and not e.parts[1:]):
+        needed = [notebook]
+        unseen = dict(modules)
+        for entry in needed:  # which grows, by what each file imports
+            for module in _imported(entry):
+                needed += unseen.pop(module, [])
+        for top in _tops(needed[1:]):
+            importers[top].append(notebook.name)
+    others = len(_works(entries) - set(importers))
+    return {t: own for t, own in importers.items() if 2 * len(own) >= others}
+
+
+def _imported(entry: Entry) -> set[str]:
+    with suppress(CourseError):
+        code = "\n".join(code_of(parse_cells(entry.name, entry.read())))
+        names = " ".join(map("".join, IMPORT.findall(code)))
+        return set(re.findall(r"\w+", names))
+    return set()
+
+
+def _tops(entries: Sequence[Entry]) -> set[str]:
+    return {entry.parts[0] for entry in entries}
+
+
+def _works(entries: Sequence[Entry]) -> set[str]:
+    """Return the files and folders at the top that may hold code."""
+    endings = (".ipynb", ".py", ".zip")
+    return _tops([e for e in entries if e.name.lower().endswith(endings)])
 
 
 def _inside(folder: str, entries: Sequence[Entry]) -> list[Entry]:
@@ -124,23 +163,6 @@ def _inside(folder: str, entries: Sequence[Entry]) -> list[Entry]:
     ]
 
 
-def _is_moodle_or_blackboard(name: str) -> bool:
-    return bool(MOODLE.fullmatch(name) or BLACKBOARD.fullmatch(name))
-
-
-def _canvas(entries: Sequence[Entry]) -> Iterator[Upload]:
-    for entry in entries:
-        if found := CANVAS.fullmatch(entry.parts[0]):
-            name = found["anon"] or found["name"]
-            id = found["id"]
-            yield Upload(
-                Person(f"{name}_{id}", name, "Canvas", id),
-                entry,
-                attempt=int(found["attempt"] or 0),
-                flagged_late=bool(found["late"] or found["also_late"]),
-            )
-
-
 def _is_really_canvas(uploads: list[Upload], entries: Sequence[Entry]) -> bool:
     """Tell Canvas's names from the likes of ada_2026_11_lab.ipynb.
 
@@ -149,77 +171,41 @@ def _is_really_canvas(uploads: list[Upload], entries: Sequence[Entry]) -> bool:
     """
     files = {upload.entry.parts[0]: upload for upload in uploads}.values()
     people = {upload.person for upload in files}
-    numbers = Counter(upload.attempt for upload in files if upload.attempt)
+    numbers = Counter(u.attachment for u in files if u.attachment)
     return (
-        2 * len(files) >= len({entry.parts[0] for entry in entries})
+        2 * len(files) >= len(_tops(entries))
         and len({person.id for person in people}) == len(people)
         and 2 * len(numbers) > numbers.total()
         and len(files) <= MAX_CANVAS_FILES_EACH * len(people)
     )
 
 
-def _moodle(entries: Sequence[Entry]) -> Iterator[Upload]:
-    for entry in entries:
-        if found := MOODLE.fullmatch(entry.parts[0]):
-            name, id = found["name"], found["id"]
-            yield Upload(Person(f"{name}_{id}", name, "Moodle", id), entry)
-
-
-def _blackboard(entries: Sequence[Entry]) -> Iterator[Upload]:
-    files = [(e, m) for e in entries if (m := BLACKBOARD.fullmatch(e.parts[0]))]
-    # Both the assignment and the user may have _ in them. A receipt says where
-    # they part. Without one, the assignment is what all the names share.
-    heads = [found["head"] for _, found in files]
-    shared = os.path.commonprefix(heads)  # noqa: RUF071 (these are not paths)
-    start = shared.rfind("_") + 1
-    names = {}
-    for entry, found in files:
-        receipt = found["rest"] == ".txt" and RECEIPT.match(_first_lines(entry))
-        if receipt and found["head"].endswith(f"_{receipt['user']}"):
-            start = len(found["head"]) - len(receipt["user"])
-            names[found["head"]] = receipt["name"]
-    for entry, found in files:
-        user = found["head"][start:] or found["head"]
-        name = names.get(found["head"], user)
-        person = Person(user, name, "Blackboard", user)
-        time = _parse_time(found["time"])
-        yield Upload(person, entry, time.timestamp() if time else 0, time)
-
-
 def _plain(entries: Sequence[Entry], lab: str) -> Iterator[Upload]:
-    """Take each file or folder at the top for one student's."""
+    """Take each file or folder at the top, but a helper, for one student's."""
     times = {
-        entry.parts[:-1]: _parse_time(_first_lines(entry))
+        entry.parts[:-1]: systems.parse_time(systems.first_lines(entry))
         for entry in entries
         if entry.parts[1:] and entry.name == NBGRADER_TIME
     }
     has_lab_folder = {
         e.parts[0] for e in entries if e.parts[2:] and e.parts[1] == lab
     }
+    helpers = _helpers(entries)
     for entry in entries:
-        student, *below = entry.parts
-        if student in has_lab_folder and below[1:] and below[0] != lab:
+        top, *below = entry.parts
+        if top in has_lab_folder and below[1:] and below[0] != lab:
             continue  # another assignment
-        if not below:
-            student = PurePosixPath(student).stem
-            student = re.sub(r"(?<=.)\.(ipynb|py)$", "", student)
+        students = [top if below else _without_endings(top)]
+        note = ""
+        if top in helpers:
+            students = list(map(_without_endings, helpers[top]))
+            note = f"imports {top}, so that was not taken for a student"
+        elif systems.GRADESCOPE_FOLDER.fullmatch(top):
+            note = systems.UNKNOWN_SUBMITTER
         time = times.get(entry.parts[:-1])
-        yield Upload(Person(student, student), entry, time=time)
+        for student in students:
+            yield Upload(Person(student, student), entry, time=time, note=note)
 
 
-def _first_lines(entry: Entry) -> str:
-    try:
-        return decode(entry.read(1000))
-    except CourseError:
-        return ""
-
-
-def _parse_time(text: str) -> datetime | None:
-    """Read year to second in that order, as local time unless it says UTC."""
-    with suppress(TypeError, ValueError, OverflowError, OSError):
-        numbers = map(int, re.findall(r"\d+", text)[:6])
-        year, month, day, hour, minute, second = numbers
-        zone = UTC if "UTC" in text else None
-        time = datetime(year, month, day, hour, minute, second, 0, zone)
-        return time.astimezone()
-    return None
+def _without_endings(name: str) -> str:
+    return re.sub(r"(?<=.)\.(ipynb|py)$", "", PurePosixPath(name).stem)
