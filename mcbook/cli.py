@@ -146,13 +146,16 @@ def grade(
         str | None,
         typer.Option(
             metavar="TIME",
-            help="The deadline for Blackboard's or nbgrader's files, as "
-            "'2026-11-30 17:00'.",
+            help="The deadline, as '2026-11-30 17:00', for files from "
+            "Blackboard, Brightspace, Gradescope or nbgrader.",
         ),
     ] = None,
     layout: Annotated[
         Layout | None,
-        typer.Option(help="How the files are named, if that is misjudged."),
+        typer.Option(
+            help="How the files are named, if that is misjudged: by Canvas, "
+            "or plainly, with a file or a folder for each student."
+        ),
     ] = None,
     time_limit: Annotated[
         float | None,
@@ -195,20 +198,29 @@ def gradescope(
         Path, typer.Option(metavar="ZIP", help="The file to write.")
     ],
     solutions: Solutions = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="For each problem, with a quarter of it for one call.",
+        ),
+    ] = None,
+    memory: Annotated[
+        int,
+        typer.Option(metavar="MB", help="The size of Gradescope's container."),
+    ] = 768,
 ) -> None:
     """Write an autograder to upload to Gradescope."""
-    from mcbook.course.grading.grader import Grader
-    from mcbook.course.grading.gradescope.autograder import write_bundle
+    from mcbook.course.checks.answers import TimeLimits
+    from mcbook.course.grading.gradescope import autograder
     from mcbook.course.notebooks.assignment import find_assignment
 
+    limits = TimeLimits.from_option(time_limit)
     assignment = find_assignment(lab, solutions)
-    if assignment.solution:
-        Grader(assignment).control()
     if out.suffix.lower() != ".zip":
         out = out / f"{Path(lab).stem}-autograder.zip"
-    write_bundle(assignment, out)
-    points = assignment.lab.points
-    _say(f"Wrote {out}. Set the autograder's points to {points:g}.")
+    autograder.write_bundle(assignment, out, limits, memory)
+    _say(f"Wrote {out}. {autograder.advice(assignment.lab, limits, memory)}")
 
 
 @_command

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from mcbook._core.arguments import Array
 from mcbook._core.scipy_compat import keep_parameters_in_copies
 from mcbook.course.checks.calls import Request, call_each
-from mcbook.course.errors import Explained, Halted, Mistake
+from mcbook.course.errors import CourseError, Explained, Halted, Mistake
 
 TOO_SLOW = "It ran out of time"
+MAX_SECONDS = 86_400  # for --time-limit: a day
+CALL_SHARE = 1 / 4  # of --time-limit, for one call
 QUIET_SECONDS = 2  # after which a check in a notebook says that it is running
 IGNORES_RNG = (
     "It returned the same values whatever generator it was given. They must "
@@ -26,6 +28,17 @@ class TimeLimits(NamedTuple):
 
     problem: float = 300.0  # stops slow loops
     call: float = 20.0  # stops endless ones
+
+    @classmethod
+    def from_option(cls, seconds: float | None) -> Self:
+        """Return the limits that --time-limit sets, or else the usual ones."""
+        if seconds is None:
+            return cls()
+        if not 0 < seconds <= MAX_SECONDS:
+            raise CourseError(
+                f"--time-limit must be above 0 and at most {MAX_SECONDS}."
+            )
+        return cls(seconds, CALL_SHARE * seconds)
 
     def exceeded(self) -> Halted:
         """Return the mistake of an answer that goes over either limit."""

@@ -26,6 +26,7 @@ from mcbook.course.checks.answers import TOO_SLOW, TimeLimits
 from mcbook.course.checks.lab import Problem, Verdict
 from mcbook.course.errors import CourseError, Mistake
 from mcbook.course.files import fingerprint
+from mcbook.course.grading.sandbox.child import MAX_MEMORY
 from mcbook.course.grading.sandbox.isolation import Isolation, best_isolation
 from mcbook.course.grading.sandbox.parent import (
     CRASHED,
@@ -71,6 +72,7 @@ class Grader:
     limits: TimeLimits = field(default_factory=TimeLimits)
     isolation: Isolation = field(default_factory=best_isolation)
     every_problem: bool = False  # even those that carry no points
+    memory: int = MAX_MEMORY  # the bytes that the student's code may use
     stop: threading.Event = field(default_factory=threading.Event, init=False)
 
     @property
@@ -157,7 +159,9 @@ class Grader:
         return [code, spare, [p.name for p in self.problems]]
 
     def _start(self, child_input: Any) -> tuple[ChildProcess, dict[str, Any]]:
-        child = ChildProcess(self.isolation, self.limits, self.stop)
+        child = ChildProcess(
+            self.isolation, self.limits, self.stop, self.memory
+        )
         seconds = max(self.limits.call, TimeLimits().call)
         return child, child.ask(child_input, seconds)
 
@@ -188,6 +192,7 @@ class Grader:
         return [
             self.seed,
             self.limits,
+            self.memory,
             bool(self.isolation.wrapper),
             self.assignment.lab.name,
             self.assignment.own_code,

@@ -9,15 +9,20 @@ import zipfile
 
 import pytest
 
+from mcbook.course.checks.answers import TimeLimits
+from mcbook.course.grading.gradescope.autograder import advice
+from mcbook.course.labs import LABS
+
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(os.name != "posix", reason="runs bash"),
 ]
 
 
-def install(course, lab):
+def install(course, lab, *options):
     bundle, root = course.root / "autograder.zip", course.root / "autograder"
-    assert course.mcbook("gradescope", lab, "--out", bundle).exit_code == 0
+    result = course.mcbook("gradescope", lab, "--out", bundle, *options)
+    assert result.exit_code == 0
     with zipfile.ZipFile(bundle) as archive:
         archive.extractall(root / "source")
         for name in ("setup.sh", "run_autograder"):
@@ -68,6 +73,36 @@ def test_your_own_lab_is_graded_and_a_bad_file_is_explained(course):
     results = run(root)
     assert results["score"] == 3
     assert "hush" not in json.dumps(results)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="as Gradescope is")
+def test_a_greedy_or_endless_answer_meets_the_limits(course):
+    root = install(course, course.lab, "--time-limit=8")
+    greedy = "double = lambda x: 2 * x + bytearray(600 * 2**20)[0]\n"
+    endless = "def square(x):\n    while True: pass"
+    course.hand_in({"lab.py": greedy + endless})
+    double, square = run(root)["tests"]
+    assert "out of memory" in double["output"]
+    assert "allows 8 s in all, and 2 s for one call" in square["output"]
+
+
+@pytest.mark.parametrize(
+    "option", ["--time-limit=0", "--time-limit=nan", "--memory=3"]
+)
+def test_a_limit_that_cannot_be_met_is_refused(course, option):
+    out = course.root / "autograder.zip"
+    result = course.mcbook("gradescope", course.lab, "--out", out, option)
+    assert f"Error: {option.split('=')[0]} " in result.output
+    assert not out.exists()
+
+
+def test_the_advice_follows_the_limits():
+    lab = LABS["importance"]  # of five problems
+    usual = advice(lab, TimeLimits(), 768)
+    for words in ("768 MB", "40 minutes", "half a CPU", "--time-limit 240"):
+        assert words in usual
+    short = advice(lab, TimeLimits.from_option(100), 3072)
+    assert short.endswith("at least 3072 MB, and its timeout to 20 minutes.")
 
 
 @pytest.mark.installs

@@ -4,12 +4,14 @@ import os
 import shutil
 import socket
 import sys
+from functools import partial
 
 import psutil
 import pytest
 
 import mcbook
 from mcbook.course.grading import command
+from mcbook.course.grading.grader import Grader
 from mcbook.course.grading.sandbox import child, isolation
 from mcbook.course.grading.sandbox.isolation import best_isolation, limits_only
 
@@ -120,10 +122,13 @@ def test_excess_costs_one_problem_and_leaves_nothing_running(course, sandbox):
 
 
 def test_memory_is_limited_where_the_system_will_not(course, monkeypatch):
-    monkeypatch.setattr(
-        child, "MAX_MEMORY", 300 * 2**20
-    )  # for the parent alone
-    hog = doubling("import time", "kept = b'x' * 2**29", "time.sleep(600)")
+    monkeypatch.setattr(command, "Grader", partial(Grader, memory=300 * 2**20))
+    hog = doubling(
+        "import mmap, time",
+        "kept = mmap.mmap(-1, 2**29)  # shared, so not counted as data",
+        "for _ in range(2**9): kept.write(bytes(2**20))",
+        "time.sleep(600)",
+    )
     course.hand_in({"hog.py": hog})
     course.grade()
     assert course.totals() == {"hog": "3"}
@@ -165,6 +170,33 @@ def test_grading_goes_on_without_bubblewrap(course, monkeypatch, bwrap, why):
     course.hand_in({"a.py": course.BOTH})
     assert f"no sandbox (bubblewrap {why}" in course.grade()
     assert course.totals() == {"a": "5"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "error", "is_blamed"),
+    [
+        ("1", "setting up uid map: Permission denied", True),
+        ("1", "loopback: Failed RTM_NEWADDR: Operation not permitted", True),
+        ("1", "Unknown option --cap-drop", False),
+        ("0", "setting up uid map: Permission denied", False),
+        (None, "setting up uid map: Permission denied", False),
+    ],
+)
+@on_linux
+def test_apparmor_is_named_when_it_stops_bubblewrap(
+    monkeypatch, tmp_path, setting, error, is_blamed
+):
+    bwrap = tmp_path / "bwrap"
+    bwrap.write_text(f"#!/bin/sh\necho 'bwrap: {error}' >&2; exit 1\n")
+    bwrap.chmod(0o755)
+    if setting:
+        (tmp_path / "setting").write_text(f"{setting}\n")
+    monkeypatch.setattr(isolation, "APPARMOR_SETTING", tmp_path / "setting")
+    monkeypatch.setattr(isolation.shutil, "which", lambda name: str(bwrap))
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    description = best_isolation.__wrapped__().description
+    assert ("bwrap-userns-restrict" in description) == is_blamed
+    assert (error in description) != is_blamed
 
 
 def test_a_grader_that_cannot_start_gives_no_grades(course, monkeypatch):

@@ -8,6 +8,7 @@ results/results.json.
 import hashlib
 import io
 import json
+import math
 import re
 import secrets
 import sys
@@ -18,7 +19,9 @@ from importlib.metadata import requires, version
 from pathlib import Path
 from typing import Any
 
+from mcbook.course.checks.answers import TimeLimits
 from mcbook.course.checks.lab import Lab
+from mcbook.course.errors import CourseError
 from mcbook.course.files import (
     PACKAGE,
     PACKED_BOOK,
@@ -34,6 +37,7 @@ from mcbook.course.grading.intake import (
     Upload,
     list_entries,
 )
+from mcbook.course.grading.sandbox.child import MAX_MEMORY
 from mcbook.course.labs import LABS
 from mcbook.course.notebooks.assignment import (
     Assignment,
@@ -45,19 +49,63 @@ from mcbook.course.notebooks.cells import code_of
 SCRIPTS = ("setup.sh", "run_autograder")
 SETTINGS = "private/settings.json"
 OWN_LAB = "private/lab.ipynb"
+SMALLEST_CONTAINER = 768  # MB, with half a CPU; it is Gradescope's default
+GRADER_MEMORY = 256  # MB of the container, for the checks and scratch files
+LONGEST_TIMEOUT = 40  # minutes
 
 
-def write_bundle(assignment: Assignment, path: Path) -> None:
-    """Write the autograder for an assignment, as a zip."""
+def write_bundle(
+    assignment: Assignment, path: Path, limits: TimeLimits, container: int
+) -> None:
+    """Write the autograder as a zip, for a container of so many MB."""
+    if container < SMALLEST_CONTAINER:
+        raise CourseError(
+            f"--memory is the container's size in MB, at least "
+            f"{SMALLEST_CONTAINER}."
+        )
+    memory = min((container - GRADER_MEMORY) * 2**20, MAX_MEMORY)
+    if assignment.solution:
+        Grader(assignment, limits=limits, memory=memory).control()
+    settings = {
+        "lab": assignment.lab.name,
+        "secret": secrets.token_hex(16),
+        "limits": limits,
+        "memory": memory,
+    }
+    contents = [*_contents(assignment), (SETTINGS, json.dumps(settings))]
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        for name, content in _contents(assignment):
+        for name, content in contents:
             item = zipfile.ZipInfo(name)
             item.create_system = 3  # Unix, so that the modes are honoured
             mode = 0o100755 if name in SCRIPTS else 0o100644
             item.external_attr = mode << 16
             archive.writestr(item, content, zipfile.ZIP_DEFLATED)
     write_keeping_old(path, data.getvalue())
+
+
+def advice(lab: Lab, limits: TimeLimits, container: int) -> str:
+    """Say which of Gradescope's settings suit this autograder."""
+    # An answer that fails may be tried again, in a run of the whole notebook.
+    minutes = 10 * math.ceil(2 * len(lab.graded) * limits.problem / 600)
+    lines = [
+        f"Set the autograder's points to {lab.points:g}, its container to at "
+        f"least {container} MB, and its timeout to "
+        f"{min(minutes, LONGEST_TIMEOUT)} minutes."
+    ]
+    if container == SMALLEST_CONTAINER:
+        lines.append(
+            "That container has half a CPU, so answers may take twice as long "
+            "as here. For a whole CPU, choose 1.5 GB and add --memory 1536."
+        )
+    if minutes > LONGEST_TIMEOUT:
+        seconds = LONGEST_TIMEOUT * 60 // (2 * len(lab.graded))
+        lines.append(
+            "Gradescope allows no longer, and gives 0 to a run that times "
+            f"out. To make that unlikely even if every answer is slow, add "
+            f"--time-limit {seconds}."
+        )
+    return "\n".join(lines)
 
 
 def _contents(assignment: Assignment) -> Iterator[tuple[str, str | bytes]]:
@@ -75,8 +123,6 @@ def _contents(assignment: Assignment) -> Iterator[tuple[str, str | bytes]]:
     if assignment.own_code and assignment.solution:
         files[OWN_LAB] = assignment.solution
     yield from ((name, file.read_bytes()) for name, file in files.items())
-    secret = secrets.token_hex(16)
-    yield SETTINGS, json.dumps({"lab": assignment.lab.name, "secret": secret})
 
 
 def _pinned_requirements() -> Iterator[str]:
@@ -97,6 +143,7 @@ def main(root: Path) -> None:
         person = Person("", "")
         submission = Submission(person, [Upload(person, e) for e in entries])
         work = submission.choose(assignment) if entries else None
+        notes = submission.remarks(work, None) if work else []
 
     if work is None or work.obstacle:
         reason = work.obstacle if work else "there is no file"
@@ -105,14 +152,19 @@ def main(root: Path) -> None:
         # The same code gets the same grade. Changed code gets new questions,
         # so that the numbers in a hint cannot be handed back as the answer.
         key = json.dumps([settings["secret"], code_of(work.cells)]).encode()
-        grader = Grader(assignment, int(hashlib.sha256(key).hexdigest(), 16))
+        grader = Grader(
+            assignment,
+            int(hashlib.sha256(key).hexdigest(), 16),
+            TimeLimits(*settings["limits"]),
+            memory=settings["memory"],
+        )
         print(grader.isolation.description)  # only instructors see this
         outcome = grader.grade(work.cells)
-    report = json.dumps(_results(assignment.lab, outcome), indent=2)
+    report = json.dumps(_results(assignment.lab, outcome, notes), indent=2)
     write_text(root / "results" / "results.json", report + "\n")
 
 
-def _results(lab: Lab, outcome: Outcome) -> dict[str, Any]:
+def _results(lab: Lab, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
     points = lab.worth
     tests = [
         {
@@ -132,7 +184,7 @@ def _results(lab: Lab, outcome: Outcome) -> dict[str, Any]:
         remarks = [reason, "Please hand it in again."]
     return {
         "score": sum(points[v.problem] for v in outcome.verdicts if v),
-        "output": "\n".join(remarks),
+        "output": "\n".join([*remarks, *(f"Files: {n}" for n in notes)]),
         "output_format": "text",
         "tests": tests,
     }

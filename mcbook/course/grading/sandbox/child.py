@@ -73,10 +73,10 @@ class _Pipes:
         self._replies.flush()
 
 
-def main(cpu_seconds: int, call_seconds: float) -> None:
+def main(cpu_seconds: int, call_seconds: float, memory: int) -> None:
     """Answer the grader's requests until it ends this process."""
     pipes = _Pipes()
-    _limit_resources(cpu_seconds)
+    _limit_resources(cpu_seconds, memory)
     sys.setrecursionlimit(3000)  # as it is in Jupyter
     pipes.send(ready=True)
     cells, spare, names = pipes.receive()
@@ -170,13 +170,15 @@ def _serve(
     os._exit(0)
 
 
-def _limit_resources(cpu_seconds: int) -> None:
+def _limit_resources(cpu_seconds: int, memory: int) -> None:
     if sys.platform == "win32":
         return
     import resource
 
     for kind, limit in [
         (resource.RLIMIT_AS, MAX_MEMORY),
+        # Unlike the address space, this leaves out the libraries' own code.
+        (resource.RLIMIT_DATA, memory),
         (resource.RLIMIT_FSIZE, LARGEST_FILE),
         (resource.RLIMIT_CORE, 0),
         # Ends an endless loop even if the grader itself has been killed.

@@ -11,9 +11,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from mcbook.course.files import PACKAGE
@@ -38,6 +40,16 @@ VISIBLE_ROOTS = ("/usr", "/", sys.prefix, sys.base_prefix)
 # Only these parts of each, since a project may sit beside them.
 VISIBLE_PARTS = ("bin", "lib", "lib64", "pyvenv.cfg")
 LINKER_FILES = ("/etc/ld.so.cache", "/etc/alternatives")
+# Ubuntu sets this from 24.04.
+APPARMOR_SETTING = Path(
+    "/proc/sys/kernel/apparmor_restrict_unprivileged_userns"
+)
+REFUSALS = ("Permission denied", "Operation not permitted", "No permissions")
+NEEDS_PROFILE = (
+    "AppArmor stops bubblewrap until an administrator installs the profile "
+    "bwrap-userns-restrict, from the package apparmor-profiles; see "
+    "docs/grading.md"
+)
 
 
 @dataclass(frozen=True)
@@ -95,6 +107,8 @@ def best_isolation() -> Isolation:
         if not (error := _trial_error(sandbox)):
             return sandbox
         why = f"bubblewrap failed: {error}"
+        if _is_apparmors_refusal(error):
+            why = NEEDS_PROFILE
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         unprivileged = Isolation(
             f"Student code runs under limits but in no sandbox ({why}): as "
@@ -125,6 +139,16 @@ def _sandboxes() -> Iterator[Isolation]:
             "none of your files.",
             (*command, *options, *scratch),
         )
+
+
+def _is_apparmors_refusal(error: str) -> bool:
+    is_refusal = error.startswith("bwrap:") and any(
+        words in error for words in REFUSALS
+    )
+    with suppress(OSError):
+        is_restricted = APPARMOR_SETTING.read_bytes().strip() == b"1"
+        return is_refusal and is_restricted and os.geteuid() != 0
+    return False
 
 
 def _site_packages() -> list[str]:

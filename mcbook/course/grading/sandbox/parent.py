@@ -45,16 +45,21 @@ class ChildProcess:
     """A running `child`. Any failure to reply ends it, and raises `Mistake`."""
 
     def __init__(
-        self, isolation: Isolation, limits: TimeLimits, stop: threading.Event
+        self,
+        isolation: Isolation,
+        limits: TimeLimits,
+        stop: threading.Event,
+        memory: int,
     ) -> None:
         self._limits = limits
         self._stop = stop
+        self._memory = memory
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         # Well beyond the time limit, which should be the one that is met.
         cpu_seconds = math.ceil(2 * limits.problem) + 10
         self._process = isolation.start(
             f"from {child.__name__} import main; "
-            f"main({cpu_seconds}, {limits.call})",
+            f"main({cpu_seconds}, {limits.call}, {memory})",
             self._folder.name,
             stdin=PIPE,
             stdout=PIPE,
@@ -124,11 +129,7 @@ class ChildProcess:
         processes = self._process_tree()
         if len(processes) > MAX_PROCESSES:
             raise Halted("It started too many processes.")
-        memory = 0
-        for process in processes:
-            with suppress(psutil.Error):
-                memory += process.memory_info().rss
-        if memory > child.MAX_MEMORY:
+        if _uses_more_than(self._memory, processes):
             raise Halted("It ran out of memory.")
         self._next_poll = time.monotonic() + POLL_SECONDS
 
@@ -152,6 +153,19 @@ class ChildProcess:
                     self._replies.put(json.loads(line))
                 except (OSError, ValueError, RecursionError):
                     self._replies.put(None)
+
+
+def _uses_more_than(memory: int, processes: list[Any]) -> bool:
+    resident = {}
+    for process in processes:
+        with suppress(psutil.Error):
+            resident[process] = process.memory_info().rss
+    if sum(resident.values()) > memory and sys.platform == "linux":
+        # Forks share pages. This counts each once, but is slower to measure.
+        for process in resident:
+            with suppress(psutil.Error):
+                resident[process] = process.memory_full_info().pss
+    return sum(resident.values()) > memory
 
 
 class RemoteAnswer(Answer):
