@@ -23,7 +23,7 @@ from mcbook.course.checks.lab import UNUSABLE
 from mcbook.course.errors import CourseError, abbreviated_list
 from mcbook.course.files import write_keeping_old
 from mcbook.course.grading import intake, marking
-from mcbook.course.grading.gradebook import Gradebook, read_gradebook
+from mcbook.course.grading.exports import check_export, fill_export
 from mcbook.course.grading.grader import Grader, Outcome, digest
 from mcbook.course.grading.intake import Layout, Submission, Upload
 from mcbook.course.grading.marking import Grade, Marks
@@ -33,7 +33,7 @@ from mcbook.course.grading.reports.pages import Pages
 from mcbook.course.grading.results import ResultsFolder
 from mcbook.course.grading.sandbox.isolation import best_isolation, limits_only
 from mcbook.course.grading.sandbox.parent import CRASHED
-from mcbook.course.grading.sheets import format_number
+from mcbook.course.grading.totals import LabTotals, Total
 from mcbook.course.notebooks.assignment import find_assignment
 from mcbook.course.notebooks.cells import Cell, read_cells
 
@@ -81,9 +81,8 @@ class GradeCommand:
         if not lab.graded:
             raise CourseError(f"No problem of the lab {lab.name} has points.")
         folder = ResultsFolder(self.out, lab)
-        gradebook = self.sheet and read_gradebook(
-            self.sheet, self.column, lab.name
-        )
+        if self.sheet:
+            check_export(self.sheet, lab.name, self.column)
         layout = self.layout or folder.layout
         due = _deadline(folder.due if self.due is None else self.due)
         with ExitStack() as archives:
@@ -99,8 +98,12 @@ class GradeCommand:
             class_run = _ClassRun(grader, folder, self.say, due, self.fresh)
             grades, out_of = class_run.run(submissions)
         self.say(f"Wrote {folder.sheet}. Open {self.out / 'report.html'}")
-        if gradebook:
-            self._fill_gradebook(gradebook, grades, out_of)
+        if self.sheet:
+            totals = [
+                Total(g.person, g.total, comment=g.marks.comment)
+                for g in grades
+            ]
+            self._fill_export(LabTotals(lab.name, out_of, totals))
 
     def _submissions(
         self, lab: str, layout: Layout, archives: ExitStack
@@ -124,25 +127,13 @@ class GradeCommand:
                 )
         return intake.gather(found)
 
-    def _fill_gradebook(
-        self, gradebook: Gradebook, grades: list[Grade], out_of: float
-    ) -> None:
+    def _fill_export(self, totals: LabTotals) -> None:
         assert self.sheet
-        scale = self.scale or 1
-        maximum = gradebook.maximum
-        lines = gradebook.fill(grades, scale)
-        if maximum and format_number(maximum) != format_number(out_of * scale):
-            lines.append(
-                f"The sheet is out of {format_number(maximum)}, but these "
-                f"totals are out of {format_number(out_of * scale)}. To match "
-                f"it, add --scale {maximum / out_of:.9g}"
-            )
-        if gradebook.table.header_index:
-            lines.append("Delete the rows above the header before you upload.")
+        filled = fill_export(self.sheet, totals, self.column, self.scale or 1)
         upload = self.out / f"upload-{self.sheet.name}"
-        write_keeping_old(upload, gradebook.table.to_bytes())
-        self.say(f"Wrote {upload} for {gradebook.system}.")
-        for line in lines:
+        write_keeping_old(upload, filled.data)
+        self.say(f"Wrote {upload} for {filled.system}.")
+        for line in filled.lines:
             self.say(f"  {line}")
 
 
