@@ -189,6 +189,56 @@ def grade(
 
 
 @_command
+def gradebook(
+    results: Annotated[
+        list[Path], typer.Argument(help="The labs' folders of results.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="For the table.")],
+    roster: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="The class: a sheet with a column 'student', or an export.",
+        ),
+    ] = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="TOML",
+            help="Weights, late penalties, extensions, drops and zeros.",
+        ),
+    ] = None,
+    sheet: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="Enter every lab in a copy of this Canvas, Moodle or "
+            "Brightspace export.",
+        ),
+    ] = None,
+) -> None:
+    """Join the labs' results in one table for the term."""
+    # THROWAWAY from here: import read_totals from grading.results instead.
+    import csv
+    import json
+
+    from mcbook.course.grading.intake import Person
+    from mcbook.course.grading.term import write_gradebook
+    from mcbook.course.grading.totals import LabTotals, Total
+
+    def read_totals(folder: Path) -> LabTotals:
+        with open(folder / "grades.csv", encoding="utf-8-sig") as file:
+            rows = [(r["student"], r["total"]) for r in csv.DictReader(file)]
+        totals = [Total(Person(s, s), float(t) if t else None) for s, t in rows]
+        lab = json.loads((folder / "run.json").read_bytes())["lab"]
+        return LabTotals(lab, 10, totals)
+
+    # THROWAWAY to here.
+    labs = [(folder, read_totals(folder)) for folder in results]
+    _say("\n".join(write_gradebook(labs, out, roster, policy, sheet)))
+
+
+@_command
 def gradescope(
     lab: LabName,
     out: Annotated[
