@@ -101,9 +101,9 @@ def advice(lab: Lab, limits: TimeLimits, container: int) -> str:
     if minutes > LONGEST_TIMEOUT:
         seconds = LONGEST_TIMEOUT * 60 // (2 * len(lab.graded))
         lines.append(
-            "Gradescope allows no longer, and gives 0 to a run that times "
-            f"out. To make that unlikely even if every answer is slow, add "
-            f"--time-limit {seconds}."
+            f"No timeout can be over {LONGEST_TIMEOUT} minutes, and a run that "
+            "meets it gets 0. To make that unlikely even if every answer is "
+            f"slow, add --time-limit {seconds}."
         )
     return "\n".join(lines)
 
