@@ -250,8 +250,7 @@ class Export:
     def grade(self, student: Student, column: Column) -> str:
         """Return the grade that a student has in the sheet, if any."""
         cell = self.rows[student][column.index]
-        is_grade = normalized(cell) not in ("-", "n/a", self.excused.casefold())
-        return cell if is_grade else ""
+        return "" if normalized(cell) in ("-", "n/a", "ex") else cell
 
     def enter(
         self,
@@ -283,6 +282,10 @@ class Export:
             listed[f"Not from 0 to {limit}{self.out_of_range}"].append(name)
         self._write(student, column, replace(total, points=points), listed)
         return True
+
+    def is_excused(self, student: Student, column: Column) -> bool:
+        cell = self.rows[student][column.index]
+        return bool(cell) and normalized(cell) == normalized(self.excused)
 
     def excuse(self, student: Student, column: Column) -> None:
         self.table.set(self.rows[student], column.index, self.excused)
@@ -564,7 +567,7 @@ class MoodleWorksheet(Export):
 
     def _scale(self, column: Column) -> list[str]:
         """Return the items of a scale, which stands in place of a maximum."""
-        row = next(iter(self.rows.values()), Row([]))
+        row = next(iter(self.rows.values()))
         items = re.split(r"\s*[\r\n]\s*| {3,}", row[column.index + 1])
         is_titled = _is_same("Scale", *self.header[column.index + 1 :][:1])
         return items if is_titled or len(items) > 1 else []
@@ -640,7 +643,10 @@ KINDS = (BrightspaceGrades, MoodleGradebook, CanvasGradebook, MoodleWorksheet)
 
 def read_export(path: Path) -> Export:
     """Read an export of any kind."""
-    if export := _export_in(path):
+    export = _export_in(path)
+    if export and not export.rows:
+        raise CourseError(f"{path.name} lists no students.")
+    if export:
         return export
     raise CourseError(
         f"{path.name} is neither Canvas's export of a gradebook, with columns "
@@ -697,5 +703,5 @@ def _listed_students(table: Table) -> list[Student]:
     return [
         Student(label, name or label, "", parse_id(id), email, [student])
         for student, name, id, email in rows
-        if (label := student or name or email or id)
+        if words(label := student or name or email or id)
     ]

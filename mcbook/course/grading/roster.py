@@ -155,7 +155,7 @@ class Roster:
         if not found or person.system == "Moodle":
             return None
         named = self._named(person.name)
-        has_only_login = " " not in found[0].name
+        has_only_login = found[0].name.split() == [found[0].label]
         if found[0] in named or (has_only_login and not named):
             return Match(found, Basis.ID)
         return Match([*found, *named], Basis.ID_WITH_NEW_NAME)

@@ -709,6 +709,9 @@ def _enter(
             listed["Excused"].append(f"{name} (was {old})" if old else name)
         else:
             listed[f"To be excused by hand in {export.system}"].append(name)
+    elif export.is_excused(student, column):
+        reason = "Excused in the sheet and left so, but not in the policy"
+        listed[reason].append(name)
     elif cell.state is _State.MISSING and old and parse_number(old) != 0:
         reason = "Missing here but graded in the sheet, so left alone"
         listed[reason].append(f"{name} ({old})")

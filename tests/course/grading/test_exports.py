@@ -247,11 +247,12 @@ def test_the_column_can_be_named(fill, column):
         (CANVAS, "ID", "fits none"),
         (WORKSHEET, "Maximum grade", "fits none"),
         (gradebook("Lab sums Current Score"), None, "has no assignment"),
+        ("Student,ID,Lab sums (1)", None, "lists no students"),
         ("name,mark\nada,3", None, "neither Canvas"),
         (b"PK\x03\x04", None, "save it as CSV"),
         (b"", None, "neither Canvas"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_unclear_sheet_is_refused(fill, sheet, column, cause):
     with pytest.raises(CourseError, match=cause):

@@ -316,6 +316,19 @@ def test_every_lab_goes_to_canvas_at_once(term, roster):
     assert "graded in the sheet, so left alone: Fox, Cy (4)" in term.report
 
 
+def test_an_excusal_in_the_sheet_alone_is_pointed_out(term):
+    term(lab("a"), sheet=CANVAS.replace("9,4", "9,EX"), policy="missing='zero'")
+    assert importers.canvas_gradebook(term.upload, {})["13", "2"] == "EX"
+    assert "but not in the policy: Fox, Cy" in term.report
+
+
+@pytest.mark.parametrize("name", ["Ann Lee", "Ann\u00a0Lee", "李安"])
+def test_a_match_by_id_alone_is_listed(term, name):
+    work = lab("a", total("kim", 1, "Canvas", "11"))
+    assert term(work, roster=f"student,name,id\nx,{name},11") == {"x": "1,1"}
+    assert "though the name differs: kim_11 as x" in term.report
+
+
 def test_two_labs_cannot_share_a_column(term):
     with pytest.raises(CourseError, match="would both go under"):
         term(lab("a"), lab("b"), sheet=CANVAS, policy="columns.b = 'Lab a'")
