@@ -6,6 +6,8 @@
     python run.py test [--quick]       run every test, or a minute's worth
     python run.py refresh NOTEBOOK...  store a notebook's current outputs
     python run.py grade LAB FOLDER --out DIR
+    python run.py mark DIR             mark written answers in the browser
+    python run.py gradebook DIR... --out CSV
     python run.py release SOLUTION --out DIR
     python run.py gradescope LAB --out ZIP
 
@@ -37,6 +39,8 @@ JOBS = (
     "test",
     "refresh",
     "grade",
+    "mark",
+    "gradebook",
     "release",
     "gradescope",
 )

@@ -132,7 +132,7 @@ def grade(
         Path | None,
         typer.Option(
             metavar="CSV",
-            help="Fill in a copy of this Canvas or Moodle export.",
+            help="Fill in a copy of this Canvas, Moodle or Brightspace export.",
         ),
     ] = None,
     column: Annotated[
@@ -168,7 +168,11 @@ def grade(
         bool, typer.Option(help="Use bubblewrap, where it works.")
     ] = True,
     fresh: Annotated[
-        bool, typer.Option("--fresh", help="Check unchanged work again too.")
+        bool,
+        typer.Option(
+            "--fresh",
+            help="Check unchanged work again, and keep no other students.",
+        ),
     ] = False,
 ) -> None:
     """Grade a class, writing DIR/grades.csv, a report and feedback."""
@@ -189,6 +193,27 @@ def grade(
         sandbox=sandbox,
         fresh=fresh,
     ).run()
+
+
+@_command
+def mark(
+    results: Annotated[Path, typer.Argument(help="A folder of results.")],
+    anonymous: Annotated[
+        bool, typer.Option("--anonymous", help="Never show the names.")
+    ] = False,
+    port: Annotated[
+        int,
+        typer.Option(min=0, max=65535, help="With 0, any free one is used."),
+    ] = 0,
+    browser: Annotated[
+        bool,
+        typer.Option(help="Open the page, as well as printing where it is."),
+    ] = True,
+) -> None:
+    """Mark the plots and written answers, on a page in your browser."""
+    from mcbook.course.grading.marking_page.server import serve
+
+    serve(results, _say, port, browser, anonymous)
 
 
 @_command
@@ -221,23 +246,10 @@ def gradebook(
     ] = None,
 ) -> None:
     """Join the labs' results in one table for the term."""
-    # THROWAWAY from here: import read_totals from grading.results instead.
-    import csv
-    import json
-
-    from mcbook.course.grading.intake import Person
+    from mcbook.course.grading.earlier_formats import read_totals
     from mcbook.course.grading.term import write_gradebook
-    from mcbook.course.grading.totals import LabTotals, Total
 
-    def read_totals(folder: Path) -> LabTotals:
-        with open(folder / "grades.csv", encoding="utf-8-sig") as file:
-            rows = [(r["student"], r["total"]) for r in csv.DictReader(file)]
-        totals = [Total(Person(s, s), float(t) if t else None) for s, t in rows]
-        lab = json.loads((folder / "run.json").read_bytes())["lab"]
-        return LabTotals(lab, 10, totals)
-
-    # THROWAWAY to here.
-    labs = [(folder, read_totals(folder)) for folder in results]
+    labs = [(folder, read_totals(folder, _say)) for folder in results]
     _say("\n".join(write_gradebook(labs, out, roster, policy, sheet)))
 
 

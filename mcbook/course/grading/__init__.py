@@ -2,12 +2,15 @@
 
 Start at `command`, which takes a submission through these topics:
 
-    intake     whose file is whose, and which of them to grade
-    grader     a verdict on each problem, calling the answers in the `sandbox`
-    results    the folder that keeps the seed, and the outcomes so far
-    marking    the instructor's marks, and the totals
-    reports    feedback, review pages and the class report
-    gradebook  the totals, entered in an export from Canvas or Moodle
+    intake        whose file is whose, and which of them to grade
+    grader        a verdict on each problem, from the answers in the `sandbox`
+    results       the folder that keeps the seed, and the `records` of the class
+    similarity    evidence of copying
+    marking       the instructor's marks, and the totals
+    publish       the sheets, the `reports` and the files to upload
+    gradebook     a learning system's export, and the table for a term
 
-`sheets` reads and writes all their CSV. `gradescope` uses only the first two.
+The `marking_page` changes marks and publishes again. `earlier_formats` opens a
+folder of any release. `sheets` reads and writes all their CSV. `gradescope`
+uses only the first two.
 """

@@ -1,46 +1,63 @@
 """The steps of ``mcbook grade``.
 
-`GradeCommand` checks the options, finds the submissions and fills in any
-gradebook. In between, `_ClassRun` checks that the reference solution passes,
-collects the instructor's marks, grades the students on every core, and writes
-the sheets and pages.
+`GradeCommand` checks the options and finds the submissions. `_ClassRun` checks
+that the reference solution passes, collects the instructor's marks, grades the
+students on every core, looks for copying, and has the results published.
 """
 
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
-from dataclasses import dataclass, field
-from datetime import datetime
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, field, replace
+from datetime import date, datetime
 from pathlib import Path
 
 from tqdm import tqdm
 
-from mcbook.course.checks.answers import TOO_SLOW, TimeLimits
-from mcbook.course.checks.lab import UNUSABLE
+from mcbook.course.checks.answers import TimeLimits
 from mcbook.course.errors import CourseError, abbreviated_list
-from mcbook.course.files import write_keeping_old
-from mcbook.course.grading import intake, marking
-from mcbook.course.grading.exports import check_export, fill_export
+from mcbook.course.files import read_bytes
+from mcbook.course.grading import intake, similarity
+from mcbook.course.grading.earlier_formats import open_markbook
+from mcbook.course.grading.exports import (
+    FilledExport,
+    check_export,
+    fill_export,
+)
 from mcbook.course.grading.grader import Grader, Outcome, digest
-from mcbook.course.grading.intake import Layout, Submission, Upload
-from mcbook.course.grading.marking import Grade, Marks
+from mcbook.course.grading.intake import (
+    Entry,
+    Layout,
+    Person,
+    Submission,
+    Upload,
+)
+from mcbook.course.grading.marking.markbook import MAX_NAMED, Markbook
+from mcbook.course.grading.publish import publish
+from mcbook.course.grading.records import (
+    MarkScheme,
+    Record,
+    Version,
+    outcome_from_json,
+)
 from mcbook.course.grading.reports import redraw
 from mcbook.course.grading.reports.outline import Outline
-from mcbook.course.grading.reports.pages import Pages
-from mcbook.course.grading.results import ResultsFolder
+from mcbook.course.grading.reports.pages import TEMPLATES
+from mcbook.course.grading.results import (
+    ExportOptions,
+    GradedClass,
+    ResultsFolder,
+)
 from mcbook.course.grading.sandbox.isolation import best_isolation, limits_only
 from mcbook.course.grading.sandbox.parent import CRASHED
 from mcbook.course.grading.totals import LabTotals, Total
 from mcbook.course.notebooks.assignment import find_assignment
 from mcbook.course.notebooks.cells import Cell, read_cells
 
-MAX_SECONDS = 86_400  # for --time-limit: a day
-CALL_SHARE = 1 / 4  # of --time-limit, for one call
 NO_SANDBOX = limits_only("--no-sandbox")
-MAX_NAMED = 10  # students in one warning
 
 
 @dataclass(frozen=True)
@@ -62,11 +79,6 @@ class GradeCommand:
     fresh: bool = False
 
     def __post_init__(self) -> None:
-        limit = self.time_limit
-        if limit is not None and not 0 < limit <= MAX_SECONDS:
-            raise CourseError(
-                f"--time-limit must be above 0 and at most {MAX_SECONDS}."
-            )
         if self.scale is not None and not 0 < self.scale < math.inf:
             raise CourseError("--scale must be a number above 0.")
         if not self.sheet and (self.column, self.scale) != (None, None):
@@ -80,40 +92,34 @@ class GradeCommand:
         lab = assignment.lab
         if not lab.graded:
             raise CourseError(f"No problem of the lab {lab.name} has points.")
-        folder = ResultsFolder(self.out, lab)
+        limits = TimeLimits.from_option(self.time_limit)
+        folder = ResultsFolder(self.out, lab.name)
         if self.sheet:
             check_export(self.sheet, lab.name, self.column)
-        layout = self.layout or folder.layout
+        folder.layout = self.layout or folder.layout
         due = _deadline(folder.due if self.due is None else self.due)
+        folder.due = due.isoformat() if due else ""
         with ExitStack() as archives:
-            submissions = self._submissions(lab.name, layout, archives)
-            if due and not any(u.time for s in submissions for u in s.uploads):
+            found = self._submissions(lab.name, folder.layout, archives)
+            if due and not any(u.time for s, _ in found for u in s.uploads):
                 self.say("--due has no effect: these files carry no times.")
-            folder.begin(layout, due.isoformat() if due else "")
-            limits = TimeLimits()
-            if seconds := self.time_limit:
-                limits = TimeLimits(seconds, CALL_SHARE * seconds)
+            folder.write_settings()  # so that a killed run keeps its seed
             isolation = best_isolation() if self.sandbox else NO_SANDBOX
             grader = Grader(assignment, folder.seed, limits, isolation)
-            class_run = _ClassRun(grader, folder, self.say, due, self.fresh)
-            grades, out_of = class_run.run(submissions)
-        self.say(f"Wrote {folder.sheet}. Open {self.out / 'report.html'}")
-        if self.sheet:
-            totals = [
-                Total(g.person, g.total, comment=g.marks.comment)
-                for g in grades
-            ]
-            self._fill_export(LabTotals(lab.name, out_of, totals))
+            _ClassRun(self, grader, folder, due).run(found)
 
     def _submissions(
         self, lab: str, layout: Layout, archives: ExitStack
-    ) -> list[Submission]:
+    ) -> list[tuple[Submission, Path]]:
+        """Return each student's files, with the source that they are from."""
+        sources: dict[int, Path] = {}
         found = []
         for source in self.sources:
             entries = intake.list_entries(source, archives, self.out)
             if not (uploads := intake.identify(entries, lab, layout)):
                 raise CourseError(f"{source} holds no submissions.")
             found.append(uploads)
+            sources |= {id(upload): source for upload in uploads}
             systems = Counter(p.system for p in {u.person for u in uploads})
             counts = [
                 f"{count} named by {system or 'their files'}"
@@ -125,56 +131,54 @@ class GradeCommand:
                     "Each folder is taken for one student. If they are "
                     "sections of the class, name each of them in the command."
                 )
-        return intake.gather(found)
-
-    def _fill_export(self, totals: LabTotals) -> None:
-        assert self.sheet
-        filled = fill_export(self.sheet, totals, self.column, self.scale or 1)
-        upload = self.out / f"upload-{self.sheet.name}"
-        write_keeping_old(upload, filled.data)
-        self.say(f"Wrote {upload} for {filled.system}.")
-        for line in filled.lines:
-            self.say(f"  {line}")
+        return [(s, sources[id(s.uploads[0])]) for s in intake.gather(found)]
 
 
 @dataclass
 class _ClassRun:
     """One grading of a class, from the submissions to the results folder."""
 
+    command: GradeCommand
     grader: Grader
     folder: ResultsFolder
-    say: Callable[[str], None]
-    due: datetime | None = None
-    fresh: bool = False  # whether to ignore the outcomes of earlier runs
+    due: datetime | None
     _notices: list[str] = field(default_factory=list, init=False)
     _unchanged: list[str] = field(default_factory=list, init=False)
 
-    def run(self, submissions: list[Submission]) -> tuple[list[Grade], float]:
-        """Return the grades, and the points that they are out of."""
+    def run(self, submissions: Sequence[tuple[Submission, Path]]) -> None:
         folder = self.folder
-        assignment = self.grader.assignment
-        students = [submission.person.student for submission in submissions]
+        lab = self.grader.assignment.lab
         self._notice(self.grader.isolation.description)
         # Threads are enough: the work is done by the processes they wait on.
         with ThreadPoolExecutor(_cores()) as threads:
             try:
-                outline = Outline(assignment, self._check_reference(threads))
-                marks = marking.collect_marks(
-                    folder, students, outline.rubric, self._notice
+                reference = self._check_reference(threads)
+                outline = Outline(self.grader.assignment, reference)
+                scheme = MarkScheme(lab.name, lab.worth, outline.sections)
+                with folder.locked():
+                    markbook = open_markbook(folder, scheme)
+                    self._collect_marks(markbook)
+                records = self._grade_all(
+                    submissions, markbook, outline, threads
                 )
-                pages = Pages(assignment, outline, marks)
-                grades = self._grade_all(submissions, marks, pages, threads)
             except BaseException:
                 self.grader.stop.set()  # or this would wait for every limit
                 threads.shutdown(cancel_futures=True)
                 raise
-        for warning in _class_warnings(grades, folder.last_sheet):
-            self._notice(warning)
-        folder.write("submissions.csv", marking.submission_sheet(grades))
-        folder.write("report.html", pages.report(grades, self._notices))
-        if kept := folder.write_sheet(marking.grade_sheet(folder.lab, grades)):
-            self.say(f"The earlier sheet differed, and is kept as {kept}")
-        return grades, pages.out_of
+        with folder.locked():
+            self._collect_marks(markbook)
+            records += self._kept(markbook.graded.records, records)
+            records = self._with_export(records)
+            self._compare(scheme, records)
+            markbook.use(GradedClass(scheme, records, self._notices))
+            folder.write_class(markbook.graded)
+            say = self.command.say
+            say("\n".join(publish(markbook, say, keeps_old_grades=True)))
+
+    def _collect_marks(self, markbook: Markbook) -> None:
+        """Tie any new marks to the work that was there to be read."""
+        if markbook.graded.records:
+            markbook.synchronise(self._notice)
 
     def _check_reference(self, threads: Executor) -> list[Cell]:
         """Grade the reference solution, and return its cells with any plots."""
@@ -199,107 +203,229 @@ class _ClassRun:
         control.result()
         self._notice("The reference solution passes.")
         if drawn:
-            self.folder.store(key, drawn)
+            self.folder.remember(key, drawn)
             cells = redraw.with_outputs(cells, drawn)
         return cells
 
     def _grade_all(
         self,
-        submissions: Sequence[Submission],
-        marks: Mapping[str, Marks],
-        pages: Pages,
+        submissions: Sequence[tuple[Submission, Path]],
+        markbook: Markbook,
+        outline: Outline,
         threads: Executor,
-    ) -> list[Grade]:
+    ) -> list[Record]:
+        say = self.command.say
+        people = [submission.person for submission, _ in submissions]
+        earlier = _earlier_records(people, markbook.graded.records)
         jobs = [
-            threads.submit(self._grade, s, marks[s.person.student], pages)
-            for s in submissions
+            threads.submit(self._record, submission, source, last, outline)
+            for (submission, source), last in zip(
+                submissions, earlier, strict=True
+            )
         ]
         with tqdm(total=len(jobs), leave=False, disable=None) as bar:
             for count, job in enumerate(as_completed(jobs), start=1):
                 with tqdm.external_write_mode():
-                    self.say(f"[{count}/{len(jobs)}] {job.result()}")
+                    say(f"[{count}/{len(jobs)}] {markbook.grade(job.result())}")
                 bar.update()
         if self._unchanged:
-            self.say(f"Unchanged, so not checked again: {len(self._unchanged)}")
+            say(f"Unchanged, so not checked again: {len(self._unchanged)}")
         return [job.result() for job in jobs]
 
-    def _grade(
-        self, submission: Submission, marks: Marks, pages: Pages
-    ) -> Grade:
+    def _record(
+        self,
+        submission: Submission,
+        source: Path,
+        last: Record,
+        outline: Outline,
+    ) -> Record:
+        """Grade one student, and store their work for marking."""
+        folder = self.folder
         person = submission.person
-        work = submission.choose(self.grader.assignment)
-        upload, cells, obstacle, _ = work
-        outcome = Outcome(obstacle=obstacle)
-        if not obstacle:
-            outcome = self._outcome(person.student, cells)
-        notes = submission.remarks(work, self.due)
-        if self._changed_under_marks(person.student, cells, marks):
-            notes.append("changed since you marked it")
-        late = upload.is_late(self.due)
-        file = upload.entry.path
-        grade = Grade(pages.lab, person, outcome, marks, file, late, notes)
-        # Written now, so that only one notebook for each core is in memory.
-        name = pages.file_names[person.student]
-        self.folder.write(f"feedback/{name}.txt", pages.feedback_text(grade))
-        self.folder.write(f"feedback/{name}.html", pages.feedback(grade))
-        self.folder.write(f"review/{name}.html", pages.review(grade, cells))
-        return grade
+        if not person.system:  # as for a file that came by email
+            person = last.person
+        chosen = submission.choose(self.grader.assignment)
+        upload, cells = chosen.upload, chosen.cells
+        outcome = Outcome(obstacle=chosen.obstacle)
+        if not chosen.obstacle:
+            outcome = self._outcome(last.key, cells)
+        # Stored now, so that only one notebook for each core is in memory.
+        work = outline.work(cells)
+        original = self._store(upload.entry)
+        documents = [*filter(None, map(self._store, chosen.documents))]
+        sources = digest([cell.source for cell in cells])
+        helpers = [cell.source for cell in cells[: len(chosen.helpers)]]
+        version = Version.of(
+            work, documents, digest([original, helpers]), sources
+        )
+        return Record(
+            last.key,
+            person,
+            outcome,
+            upload.entry.path,
+            upload.is_late(self.due),
+            upload.time.isoformat() if upload.time else "",
+            submission.remarks(chosen, self.due),
+            self._place(source),
+            chosen.handed_in.name,
+            version,
+            last.is_replaced_by(version),
+            folder.store_work(work),
+            original,
+            documents,
+        )
+
+    def _store(self, entry: Entry) -> str:
+        try:
+            content = entry.read()
+        except CourseError:  # which the student's outcome or notes report
+            return ""
+        return self.folder.store_file(content)
 
     def _outcome(self, student: str, cells: Sequence[Cell]) -> Outcome:
         key = "outcome", student, self.grader.key(cells)
-        if not self.fresh and (known := self.folder.recall_outcome(key)):
-            self._unchanged.append(student)
-            return known
+        if not self.command.fresh:
+            with suppress(TypeError, KeyError):
+                known = outcome_from_json(self.folder.recall(key))
+                self._unchanged.append(student)
+                return known
         try:
             outcome = self.grader.grade(cells)
         except Exception as error:  # not stored, so the next run tries again
             return Outcome(obstacle=f"the grader failed on it ({error!r})")
         # Whatever kills the grader may kill its children first.
         if not outcome.mentions(CRASHED):
-            self.folder.store_outcome(key, outcome)
+            self.folder.remember(key, asdict(outcome))
         return outcome
 
-    def _changed_under_marks(
-        self, student: str, cells: Sequence[Cell], marks: Marks
-    ) -> bool:
-        """Say whether these same marks were given to another version."""
-        if marks == Marks():
-            return False
-        key = "marked", student, marks
-        version = digest([cell.source for cell in cells])
-        if (marked := self.folder.recall(key)) is None:
-            self.folder.store(key, version)
-        return marked not in (None, version)
+    def _place(self, source: Path) -> str:
+        """Return a source's path, which lasts if both folders are moved."""
+        with suppress(ValueError):  # on another drive
+            return Path(os.path.relpath(source, self.folder.path)).as_posix()
+        return source.resolve().as_posix()
+
+    def _kept(
+        self, earlier: Sequence[Record], graded: Sequence[Record]
+    ) -> list[Record]:
+        """Return the students of earlier runs, from sources not named now."""
+        keys = {record.key for record in graded}
+        files = {record.file for record in graded}
+        sources = {Path(self._place(s)) for s in self.command.sources}
+
+        def was_read_again(record: Record) -> bool:
+            file = Path(record.place, record.file)
+            if not record.place:  # an earlier format did not say where
+                return record.file in files
+            return not sources.isdisjoint([file, *file.parents])
+
+        others = [record for record in earlier if record.key not in keys]
+        fresh = self.command.fresh
+        kept = [r for r in others if not (fresh or was_read_again(r))]
+        if gone := [r.person.student for r in others if r not in kept]:
+            self._notice(
+                "In the last run but not in this one: "
+                f"{abbreviated_list(gone, MAX_NAMED)}. They are left out, "
+                "though their marks are kept."
+            )
+        if names := [record.person.student for record in kept]:
+            self._notice(
+                "Kept from an earlier run, and not checked now: "
+                f"{abbreviated_list(names, MAX_NAMED)}. To have only the "
+                "students that the command names, add --fresh."
+            )
+        return kept
+
+    def _with_export(self, records: Sequence[Record]) -> list[Record]:
+        """Keep any new --sheet, and take names and lateness from the sheet."""
+        command, folder = self.command, self.folder
+        people = [Total(record.person, None) for record in records]
+        totals = LabTotals(folder.lab, 1, people)
+        if sheet := command.sheet:
+            folder.export = ExportOptions(
+                sheet.name,
+                folder.store_file(read_bytes(sheet)),
+                fill_export(sheet, totals, command.column, 1).column,
+                command.scale or 1,
+                date.today().isoformat(),
+            )
+            folder.write_settings()
+        if not (export := folder.export):
+            return list(records)
+        copy = folder.file(export.file)
+        filled = fill_export(copy, totals, export.column, 1)
+        return [_as_listed(record, filled) for record in records]
+
+    def _compare(self, scheme: MarkScheme, records: Sequence[Record]) -> None:
+        """Write the evidence of copying."""
+        folder = self.folder
+        works = ((r.person.student, folder.read_work(r)) for r in records)
+        reference = {s.title: s.reference for s in scheme.sections}
+        handout = self.grader.assignment.handout
+        matches = similarity.find_matches(works, reference, handout)
+        folder.write("similarity.csv", similarity.similarity_sheet(matches))
+        page = TEMPLATES.get_template("similarity.html")
+        folder.write(
+            "similarity.html", page.render(lab=scheme.lab, matches=matches)
+        )
+        if names := list(dict.fromkeys(match.student for match in matches)):
+            self._notice(
+                "Unusually like the reference or a classmate (see "
+                f"similarity.html): {abbreviated_list(names, MAX_NAMED)}"
+            )
 
     def _notice(self, text: str) -> None:
         """Print a message, and keep it for the class report."""
-        self._notices.append(text)
-        self.say(text)
+        if text not in self._notices:
+            self._notices.append(text)
+            self.command.say(text)
 
 
-def _class_warnings(grades: list[Grade], last_sheet: Path) -> Iterator[str]:
-    students = {grade.person.student for grade in grades}
-    if gone := sorted(marking.others_in(last_sheet, students)):
-        yield (
-            "In the last run but not in this one: "
-            f"{abbreviated_list(gone, MAX_NAMED)}. They are left out of "
-            "grades.csv, though their results and marks are kept. To have "
-            "them all, name every source in one command."
-        )
-    is_marking = any(grade.marks.has_manual for grade in grades)
-    kinds: dict[str, Callable[[Grade], bool]] = {
-        "Could not grade": lambda g: g.total is None,
-        "Out of time (see --time-limit)": lambda g: g.outcome.mentions(
-            TOO_SLOW
-        ),
-        "A check raised an error": lambda g: g.outcome.mentions(UNUSABLE),
-        "Late": lambda g: g.late,
-        "Repeated": lambda g: any(n.startswith("repeated") for n in g.notes),
-        "No manual marks yet": lambda g: is_marking and g.awaits_marks,
-    }
-    for kind, applies in kinds.items():
-        if names := [g.person.student for g in grades if applies(g)]:
-            yield f"{kind}: {abbreviated_list(names, MAX_NAMED)}"
+def _earlier_records(
+    people: Sequence[Person], records: Sequence[Record]
+) -> list[Record]:
+    """Return each person's last record, or a blank one with a new key."""
+    free = {record.key: record for record in records}
+    found = {}
+    # A name may change while the id stays the same.
+    for identity in (_student, _id_in_system):
+        known = {identity(record.person): key for key, record in free.items()}
+        for person in people:
+            key = known.get(identity(person))
+            if person not in found and key in free:
+                found[person] = free.pop(key)
+    taken = {record.key for record in records}
+    for person in people:
+        key = person.student + "+" * (person.student in taken)
+        found.setdefault(person, Record(key, person, Outcome()))
+    return [found[person] for person in people]
+
+
+def _student(person: Person) -> tuple[str, ...]:
+    return (person.student,)
+
+
+def _id_in_system(person: Person) -> tuple[str, ...]:
+    return (person.system, person.id) if person.id else (person.student,)
+
+
+def _as_listed(record: Record, export: FilledExport) -> Record:
+    """Add what an export says of a student."""
+    person = record.person
+    if not (row := export.rows.get(person.student)):
+        return record
+    if row.late and not record.late:
+        record = replace(record, late=True, notes=["late", *record.notes])
+    members = [
+        Person(f"{m.label}_{m.id}", m.name, m.system, m.id, m.email)
+        for m in export.members.get(person.student, ())
+    ]
+    name = row.name or person.name
+    return replace(
+        record,
+        person=replace(person, name=name, email=person.email or row.email),
+        members=members,
+        seconds_late=row.late_by.total_seconds() if row.late_by else None,
+    )
 
 
 def _are_sections(uploads: Sequence[Upload]) -> bool:

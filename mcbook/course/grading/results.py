@@ -1,157 +1,237 @@
 """The folder of results, and what it remembers from one run to the next.
 
-    run.json             the format, the lab, the seed, --layout and --due
-    records/KEY.json     outcomes and other values, under a digest of their key
-    records/grades.csv   the sheet as it was written, to show later edits
-    records/written.txt  a digest of each page written, to show the same
+    run.json           the format, the lab, the seed, and the options that last
+    marks/*.jsonl      every mark that was given (see `marking.history`)
+    data/class.json    the mark scheme, and a `Record` of each student
+    data/files/DIGEST  students' work, and the export that --sheet named
+    data/*.log         what was written or read before, to show later edits
+    records/KEY.json   outcomes, under a digest of their key: safe to delete
 
-Every earlier format still opens: tests/course/grading/stored has one of each.
+`earlier_formats` reads the folders of earlier releases.
 """
 
 import json
+import os
 import re
 import secrets
-import threading
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from mcbook.course.checks.lab import Lab, Verdict
+from filelock import FileLock
+
 from mcbook.course.errors import CourseError
 from mcbook.course.files import (
+    read_bytes,
     read_text,
     write_bytes,
     write_keeping_old,
     write_text,
 )
-from mcbook.course.grading.grader import Outcome, digest
+from mcbook.course.grading.grader import digest
 from mcbook.course.grading.intake import Layout
-from mcbook.course.grading.sheets import csv_bytes, normalized
+from mcbook.course.grading.records import Block, MarkScheme, Record, Work
+from mcbook.course.grading.sheets import normalized
 
-FORMAT = 2
+FORMAT = 3
 LONGEST_NAME = 200  # bytes
 UNSAFE_IN_NAME = re.compile(
     r'[<>:"/\\|?*]|^[. ]|^(?i:con|prn|aux|nul|com\d|lpt\d)(?=\.|$)'
 )
 
 
-class ResultsFolder:
-    """The folder given as --out. One that exists supplies its earlier seed."""
+@dataclass(frozen=True)
+class ExportOptions:
+    """The last --sheet, with which the upload is kept up to date."""
 
-    def __init__(self, path: Path, lab: Lab) -> None:
+    name: str
+    file: str  # its copy in the results folder
+    column: str
+    scale: float
+    date: str  # on which it was given
+
+
+@dataclass(frozen=True)
+class GradedClass:
+    """All that the last run of ``mcbook grade`` found."""
+
+    scheme: MarkScheme
+    records: Sequence[Record] = ()
+    notices: Sequence[str] = ()  # of that run, for the class report
+
+
+class Log:
+    """A file of JSON lines that only grows, so that a kill loses no line."""
+
+    def __init__(self, path: Path) -> None:
         self.path = path
-        self.lab = lab
-        self.sheet = path / "grades.csv"
+        self._position = 0
+
+    def append(self, values: Iterable[Any]) -> None:
+        # Each starts a new line, in case the last was cut short.
+        if text := "".join(f"\n{json.dumps(value)}" for value in values):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with self.path.open("ab") as file:
+                file.write(f"{text}\n".encode())
+                file.flush()
+                os.fsync(file.fileno())
+
+    def read_new(self) -> Iterator[Any]:
+        """Yield the values that have been added since the last call."""
+        if not self.path.exists() or self.path.stat().st_size <= self._position:
+            return
+        with self.path.open("rb") as file:
+            file.seek(self._position)
+            lines, end, _ = file.read().rpartition(b"\n")
+        self._position += len(lines + end)
+        for line in lines.split(b"\n"):
+            with suppress(ValueError):  # it was cut short, so never confirmed
+                yield json.loads(line)
+
+
+class ResultsFolder:
+    """A folder of results. A new one needs the name of its `lab`."""
+
+    def __init__(self, path: Path, lab: str | None = None) -> None:
+        self.path = path
+        self.grades = path / "grades.csv"
         self.marks = path / "marks.csv"
+        self.data = path / "data"
+        self.class_file = self.data / "class.json"
+        self.cache = path / "records"
         self._run_file = path / "run.json"
-        self._records = path / "records"
-        self.last_sheet = self._records / "grades.csv"
-        self._log = self._records / "written.txt"
-        self._lock = threading.Lock()
+        self._digests_written = Log(self.data / "written.log")
+        self._written: set[str] = set()
+        self._lock = FileLock(self.data / "lock")
+
+        self.format = FORMAT
+        self.lab = lab or ""
         self.seed = secrets.randbits(128)
         self.layout = Layout.AUTO
         self.due = ""
-        self._format = self._open() if self._run_file.exists() else FORMAT
-        logged = read_text(self._log) if self._log.exists() else ""
-        self._written = set(logged.split())
+        self.export: ExportOptions | None = None
+        if self._run_file.exists():
+            self.read_settings()
+        elif lab is None:
+            raise CourseError(
+                f"{path} is not a folder of results: it has no run.json. Give "
+                "the folder that you named as --out of mcbook grade."
+            )
+        if lab not in (None, self.lab):
+            raise CourseError(
+                f"{path} holds grades for the lab {self.lab!r}: choose "
+                "another --out."
+            )
 
-    def begin(self, layout: Layout, due: str) -> None:
-        """Record the seed before it is used, so that a killed run resumes."""
-        if self._format == 1:
-            write_bytes(self.last_sheet, self._sheet_from_feedback())
-        record = {
-            "format": FORMAT,
-            "lab": self.lab.name,
-            "seed": str(self.seed),
-            "layout": layout,
-            "due": due,
-        }
-        write_text(self._run_file, json.dumps(record, indent=2) + "\n")
-        self._records.mkdir(exist_ok=True)
-
-    def recall(self, key: tuple[Any, ...]) -> Any:
-        """Return what was stored under that key, or None."""
-        with suppress(ValueError):
-            return json.loads(read_text(self._records / f"{digest(key)}.json"))
-        return None
-
-    def store(self, key: tuple[Any, ...], value: Any) -> None:
-        write_text(self._records / f"{digest(key)}.json", json.dumps(value))
-
-    def recall_outcome(self, key: tuple[Any, ...]) -> Outcome | None:
-        with suppress(TypeError, KeyError):
-            stored = self.recall(key)
-            verdicts = [Verdict(**verdict) for verdict in stored["verdicts"]]
-            return Outcome(verdicts, stored["remarks"], stored["obstacle"])
-        return None
-
-    def store_outcome(self, key: tuple[Any, ...], outcome: Outcome) -> None:
-        self.store(key, asdict(outcome))
-
-    def write_sheet(self, data: bytes) -> Path | None:
-        """Write grades.csv, and return where a different one was kept."""
-        # With no copy to compare, a kill here cannot make new grades look
-        # like the instructor's edits.
-        self.last_sheet.unlink(missing_ok=True)
-        earlier = write_keeping_old(self.sheet, data)
-        write_bytes(self.last_sheet, data)
-        return earlier
-
-    def write(self, name: str, content: str | bytes) -> None:
-        """Write a page, keeping a copy of the old one if it has been edited."""
-        if isinstance(content, str):
-            content = content.encode(errors="replace")
-        path = self.path / name
-        new = digest(content)
-        old = digest(path.read_bytes()) if path.exists() else None
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other commands from writing the sheets and pages meanwhile."""
+        self.data.mkdir(parents=True, exist_ok=True)
         with self._lock:
-            if new not in self._written:
-                self._written.add(new)
-                with self._log.open("a", encoding="utf-8") as log:
-                    print(new, file=log)
-        if old and old not in self._written:
-            write_keeping_old(path, content)
-        elif old != new:
-            write_bytes(path, content)
+            yield
 
-    def _open(self) -> int:
-        """Read run.json, and return the folder's format."""
+    def read_settings(self) -> None:
         try:
             record = json.loads(read_text(self._run_file))
-            format = int(record["format"])
-            if format <= FORMAT:
-                lab = record["lab"]
+            self.format = int(record["format"])
+            if self.format <= FORMAT:
+                self.lab = str(record["lab"])
                 self.seed = abs(int(record["seed"]))
                 # Format 1 named every student after their file.
                 self.layout = Layout(record.get("layout", Layout.PLAIN))
                 self.due = str(record.get("due", ""))
+                if export := record.get("export"):
+                    self.export = ExportOptions(**export)
         except (ValueError, KeyError, TypeError) as error:
             raise CourseError(
                 f"{self._run_file} is not a record of grading. Choose another "
                 "--out, or remove that file to grade with a new seed."
             ) from error
-        if format > FORMAT:
+        if self.format > FORMAT:
             raise CourseError(f"{self.path} needs a newer version of mcbook.")
-        if lab != self.lab.name:
-            raise CourseError(
-                f"{self.path} holds grades for the lab {lab!r}: choose "
-                "another --out."
-            )
-        return format
 
-    def _sheet_from_feedback(self) -> bytes:
-        """Rebuild the sheet as it was written, which format 1 does not keep."""
-        names = list(self.lab.worth)
-        rows: list[list[Any]] = []
-        for page in sorted(self.path.glob("feedback/*.txt")):
-            lines = re.findall(r"(?m)^\[(\d+)/\d+\] . (\w+) ", read_text(page))
-            points = {name: int(mark) for mark, name in lines}
-            total = sum(points.values()) if points else None
-            rows.append([page.stem, *map(points.get, names), total])
-        return csv_bytes([["student", *names, "total"], *rows])
+    def write_settings(self) -> None:
+        record = {
+            "format": self.format,
+            "lab": self.lab,
+            "seed": str(self.seed),
+            "layout": self.layout,
+            "due": self.due,
+            "export": self.export and asdict(self.export),
+        }
+        write_text(self._run_file, json.dumps(record, indent=2) + "\n")
+
+    def read_class(self) -> GradedClass | None:
+        """Return the class, or None if no run has got so far."""
+        if not self.class_file.exists():
+            return None
+        try:
+            stored = json.loads(read_bytes(self.class_file))
+            scheme = MarkScheme.from_json(stored["scheme"])
+            records = list(map(Record.from_json, stored["records"]))
+            return GradedClass(scheme, records, stored["notices"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise CourseError(
+                f"{self.class_file} is damaged. Move it away, and grade the "
+                "whole class into this folder again. The marks will be kept."
+            ) from error
+
+    def write_class(self, graded: GradedClass) -> None:
+        write_text(self.class_file, json.dumps(asdict(graded)))
+
+    def file(self, name: str) -> Path:
+        """Return the path of a file that `store_file` stored."""
+        return self.data / "files" / name
+
+    def store_file(self, content: bytes) -> str:
+        """Keep a file for good, and return its name."""
+        name = digest(content)
+        if not self.file(name).exists():
+            write_bytes(self.file(name), content)
+        return name
+
+    def store_work(self, work: Work) -> str:
+        return self.store_file(json.dumps(work).encode())
+
+    def read_work(self, record: Record) -> Work:
+        if not record.work:
+            return {}
+        stored = json.loads(read_bytes(self.file(record.work)))
+        return {
+            title: [Block(*block) for block in blocks]
+            for title, blocks in stored.items()
+        }
+
+    def recall(self, key: tuple[Any, ...]) -> Any:
+        """Return what was cached under that key, or None."""
+        with suppress(ValueError):
+            return json.loads(read_text(self.cache / f"{digest(key)}.json"))
+        return None
+
+    def remember(self, key: tuple[Any, ...], value: Any) -> None:
+        write_text(self.cache / f"{digest(key)}.json", json.dumps(value))
+
+    def note_written(self, digests: Iterable[str]) -> None:
+        """Record that files with these digests are not the instructor's."""
+        self._written.update(self._digests_written.read_new())
+        self._digests_written.append(set(digests) - self._written)
+
+    def write(self, name: str, content: str | bytes) -> Path | None:
+        """Write a page or a sheet. Return the copy kept of an edited one."""
+        if isinstance(content, str):
+            content = content.encode(errors="replace")
+        path = self.path / name
+        new = digest(content)
+        old = digest(read_bytes(path)) if path.exists() else None
+        self.note_written([new])
+        if old and old not in self._written:
+            return write_keeping_old(path, content)
+        if old != new:
+            write_bytes(path, content)
+        return None
 
 
 def file_names(students: Sequence[str]) -> dict[str, str]:

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from mcbook.course.grading.reports.outline import Block
+from mcbook.course.grading.records import Block
 from mcbook.course.grading.sheets import csv_bytes, normalized
 from mcbook.course.notebooks.cells import Cell
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from mcbook.course.grading.intake import Person
 
@@ -17,6 +17,8 @@ class Total:
     comment: str = ""
     late: bool = False
     time: datetime | None = None  # when it was handed in, if known
+    late_by: timedelta | None = None  # if the system tells that instead
+    members: Sequence[Person] = ()  # if `person` is a team
 
 
 @dataclass(frozen=True)

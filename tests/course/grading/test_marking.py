@@ -7,7 +7,7 @@ def test_marks_survive_a_regrade(graded):
     graded.edit("marks.csv", "ada,,,,,,", "ada,,,3.5,-1,,Well put.")
     graded.edit("marks.csv", "bo,,,,,,", "bo,,1.5,,,,")
     graded.edit("marks.csv", "cy,,,,,,", "cy,,,,,4,")
-    assert "No manual marks yet: bo" in graded.grade()
+    assert "Unfinished, so held back from every upload: bo" in graded.grade()
     graded.hand_in({"bo.py": graded.SQUARE, "di.py": graded.BOTH})
     assert "changed since you marked it" in graded.grade("--fresh")
     assert graded.totals() == {"ada": "7.5", "bo": "1.5", "cy": "4", "di": "5"}
@@ -68,7 +68,7 @@ def test_numbers_typed_beside_a_spoiled_name_become_marks_or_are_named(course):
         b"student,status,double,square,total\n"
         b"7,graded,2,3,1\n?u,graded,2,3,2\n?,graded,2,3,3\n"
     )
-    assert "has rows for '?'" in course.grade()
+    assert "has a row for '?'" in course.grade()
     assert course.totals() == {"007": "1", "Łu": "2", "王": "5"}
 
 
@@ -91,8 +91,10 @@ def test_a_name_that_a_spreadsheet_spoiled_keeps_its_marks(course):
     (course.out / "marks.csv").write_text(
         "student,total\n?u,1\nĆo,2\n?,3", "utf-8"
     )
-    assert "Use CSV UTF-8" in course.grade()
-    assert course.totals() == {"Łu": "1", "Ďo": "5", "王": "5"}
+    output = course.grade()
+    assert "Use CSV UTF-8" in output
+    assert "Given a total with no submission: Ćo" in output
+    assert course.totals() == {"Łu": "1", "Ďo": "5", "王": "5", "Ćo": "2"}
 
 
 def test_a_quote_that_is_never_closed_costs_nobody_their_marks(graded):

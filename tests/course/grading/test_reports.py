@@ -102,7 +102,7 @@ def test_the_review_puts_work_beside_the_reference_and_rubric(results):
     rubric, sides = second.split("Student", 1)
     own, reference = sides.split("Reference")
     assert "(1.5 points) Mentions the rubric's secret." in rubric
-    assert "My own words." in own
+    assert "My own\nwords." in own
     assert "Square it" not in own
     assert "The model answer." in reference
     assert f"data:image/png;base64,{PNG}" in path.read_text("utf-8")

@@ -56,11 +56,19 @@ def test_anything_else_that_was_edited_is_copied_first(graded):
     assert graded.totals()["ada"] == "5"
 
 
-def test_grading_one_file_says_who_is_left_out(graded):
-    assert "not in this one: bo, cy" in graded.grade(
-        of=[graded.folder / "ada.py"]
-    )
+def test_grading_one_file_keeps_the_others_unless_it_is_fresh(graded):
+    alone = [graded.folder / "ada.py"]
+    assert "not checked now: bo, cy" in graded.grade(of=alone)
+    assert graded.totals() == {"ada": "5", "bo": "2", "cy": ""}
+    assert "not in this one: bo, cy" in graded.grade("--fresh", of=alone)
+    assert graded.totals() == {"ada": "5"}
     assert "not checked again: 2" in graded.grade()
+
+
+def test_a_file_that_is_taken_out_of_the_class_leaves_the_grades(graded):
+    (graded.folder / "bo.py").unlink()
+    assert "not in this one: bo" in graded.grade()
+    assert list(graded.totals()) == ["ada", "cy"]
 
 
 @pytest.mark.slow
@@ -144,7 +152,7 @@ def test_a_folder_of_format_1_keeps_its_seed_names_and_edits(course):
     course.grade()
     assert course.totals() == {"ada": "5", "bo_12_34_lab": "3", "cy": ""}
     record = json.loads(course.text("run.json"))
-    assert (record["format"], record["seed"]) == (2, seed)
+    assert (record["format"], record["seed"]) == (3, seed)
     old = (STORED / "format-1/feedback/ada.txt").read_text("utf-8")
     assert course.text("feedback/ada.txt.1.bak") == old
 

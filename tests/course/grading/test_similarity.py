@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from mcbook.course.grading import similarity
-from mcbook.course.grading.reports.outline import Block
+from mcbook.course.grading.records import Block
 from mcbook.course.grading.reports.pages import TEMPLATES
 from mcbook.course.grading.similarity import (
     REFERENCE,

@@ -9,9 +9,10 @@ import base64
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
+from mcbook.course.errors import CourseError
+from mcbook.course.grading.records import Block, Item, Section, Work
 from mcbook.course.notebooks.assignment import Assignment
 from mcbook.course.notebooks.cells import Cell
 from mcbook.course.notebooks.markers import (
@@ -23,9 +24,14 @@ from mcbook.course.notebooks.markers import (
 HEADING = re.compile(r"#{1,3} +(.+)")
 FUNCTION = re.compile(r"^def +(\w+)", re.MULTILINE)
 CHECK = re.compile(r"\blab\.(check|require)\(")
-POINTS = re.compile(r"\((\d*\.?\d+) points?\)")
-# Markdown joins a line to the next, unless that begins a list or the like.
-SOFT_BREAK = re.compile(r"(?<=[^\s$])\n(?![\s|]|[-*+] |\d+[.)] |\$\$|```|\Z)")
+# A rubric's line that has a number in brackets at an end, or opens with points.
+LIKE_POINTS = re.compile(
+    r"^\W*[(\[][^)\]]*[\d¼-¾]|^\W*[\d.,/¼-¾]+ *(point|mark|pt)"
+    r"| [(\[][\d.,/¼-¾]+ *\w*[)\]]\W*$",
+    re.IGNORECASE,
+)
+# Colab keeps a pasted picture in the text itself.
+PASTED = re.compile(r"!\[[^\[\]]*\]\(data:([\w/+]+);base64,([\w+/=]*)\)")
 LONGEST_TEXT = 20_000  # characters
 MAX_BLOCKS = 200  # of one notebook
 PICTURES = ("image/png", "image/jpeg", "image/gif", "image/svg+xml")
@@ -33,28 +39,6 @@ LARGEST_PICTURE = 4 * 2**20
 LONGEST_OUTPUT = 3000  # characters
 MAX_OUTPUTS = 20  # of one cell
 COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
-
-
-class Block(NamedTuple):
-    """One item on a review page."""
-
-    kind: str  # text, code, output, note or picture
-    content: str  # for a picture, a data: address
-
-
-@dataclass
-class Section:
-    """What stands under one heading of the handout and of the solution."""
-
-    title: str
-    prompt: list[str] = field(default_factory=list)
-    functions: list[str] = field(default_factory=list)
-    rubric: list[str] = field(default_factory=list)
-    reference: list[Block] = field(default_factory=list)
-
-    @property
-    def points(self) -> float:
-        return sum(map(float, POINTS.findall(" ".join(self.rubric))))
 
 
 class Outline:
@@ -79,21 +63,17 @@ class Outline:
             current, blocks = self._sorted_cell(with_solutions(cell), current)
             for i, block in blocks:
                 self.sections[i].reference.append(block)
-            self.sections[current].rubric += _list_items(mark_scheme(cell))
+            self.sections[current].rubric += _rubric(mark_scheme(cell))
 
-    @property
-    def parts(self) -> dict[str, Section]:
-        """The sections that carry marks, by a short name if they have one."""
-        marked = [section for section in self.sections if section.rubric]
-        names = [section.title.partition(":")[0] for section in marked]
-        if len(set(names)) < len(names):
-            names = [section.title for section in marked]
-        return dict(zip(names, marked, strict=True))
-
-    @property
-    def rubric(self) -> dict[str, float]:
-        """The points of each of the `parts`."""
-        return {name: section.points for name, section in self.parts.items()}
+    def work(self, cells: Sequence[Cell]) -> Work:
+        """Return what `sort` does, by the titles of sections that have any."""
+        work: dict[str, list[Block]] = {}
+        for section, blocks in zip(
+            self.sections, self.sort(cells), strict=True
+        ):
+            if blocks:
+                work.setdefault(section.title, []).extend(blocks)
+        return work
 
     def sort(self, cells: Sequence[Cell]) -> list[list[Block]]:
         """Return what a student added to the handout, section by section."""
@@ -146,10 +126,10 @@ class Outline:
                 current = self._headings.get(title, current)
             if _single_spaced(piece) not in self._given:
                 own.setdefault(current, []).append(piece)
-        kind = "code" if cell.kind == "code" else "text"
         blocks = [
-            (i, Block(kind, _truncated("\n\n".join(pieces))))
+            (i, block)
             for i, pieces in own.items()
+            for block in _source_blocks(cell.kind, "\n\n".join(pieces))
         ]
         # A stored verdict may be stale or forged, and the real one is shown.
         if own or not CHECK.search(cell.source):
@@ -162,14 +142,28 @@ def _pieces(cell: Cell) -> Iterator[str]:
     pieces = [cell.source]
     if cell.kind != "code":
         text = re.sub(r"(?m)^(#{1,3} .*)\n", r"\1\n\n", cell.source)
-        paragraphs = re.split(r"\n\s*\n|\n(?=#{1,3} )", text)
-        pieces = [SOFT_BREAK.sub(" ", piece) for piece in paragraphs]
+        pieces = re.split(r"\n\s*\n|\n(?=#{1,3} )", text)
     return (piece.strip("\n") for piece in pieces if piece.strip())
 
 
-def _list_items(lines: list[str]) -> list[str]:
-    items = re.split(r"(?m)^\s*[-*] ", "\n".join(lines))
-    return [_single_spaced(item) for item in items if item.strip()]
+def _rubric(lines: list[str]) -> list[Item]:
+    texts = re.split(r"(?m)^\s*(?:[-*+]|\d+[.)]) ", "\n".join(lines))
+    items = [Item.parse(text) for text in texts if text.strip()]
+    for item in items:
+        if not item.points and LIKE_POINTS.search(item.text):
+            raise CourseError(
+                f"The points of the rubric's line {item.text!r} are not "
+                "clear. Write them as in: - (1.5 points) Labels the axes."
+            )
+    return items
+
+
+def _source_blocks(kind: str, source: str) -> list[Block]:
+    if kind == "code":
+        return [Block("code", _truncated(source))]
+    pasted = [{"data": {type: data}} for type, data in PASTED.findall(source)]
+    text = _truncated(PASTED.sub("", source))
+    return [Block("text", text), *_output_blocks(pasted)]
 
 
 def _single_spaced(text: str) -> str:
@@ -177,7 +171,8 @@ def _single_spaced(text: str) -> str:
 
 
 def _truncated(text: str) -> str:
-    return text if len(text) <= LONGEST_TEXT else text[:LONGEST_TEXT] + "\n…"
+    rest = "\n… The rest is too long to show."
+    return text[:LONGEST_TEXT] + rest * (len(text) > LONGEST_TEXT)
 
 
 def _output_blocks(outputs: Sequence[Any]) -> Iterator[Block]:

@@ -1,7 +1,6 @@
 """Fill in the templates of the pages. Jinja escapes all that students wrote."""
 
 import math
-import re
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -10,13 +9,12 @@ from urllib.parse import quote
 
 import jinja2
 
-from mcbook.course.checks.lab import Problem
-from mcbook.course.grading.marking import Grade, Marks, rubric_points
-from mcbook.course.grading.reports.outline import Outline
+from mcbook.course.checks.slips import LIKELY_CAUSE
+from mcbook.course.grading.marking.grades import Grade
+from mcbook.course.grading.records import MarkScheme, Work
+from mcbook.course.grading.reports import feedback, markup
 from mcbook.course.grading.results import file_names
 from mcbook.course.grading.sheets import format_number
-from mcbook.course.notebooks.assignment import Assignment
-from mcbook.course.notebooks.cells import Cell
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__ or ""),
@@ -25,101 +23,94 @@ TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.filters["number"] = format_number
+TEMPLATES.filters.update(
+    number=format_number,
+    markdown=markup.markdown,
+    hint=markup.hint,
+    label=feedback.label,
+)
 MAX_BARS = 21  # one for each total from 0 to 20
 MAX_FAILURES = 12
-# What differs between two hints that point to the same mistake.
-HINT_DETAILS = re.compile(r"`[^`]*`|\[[^\]]*\]|-?\d[\d.,e+-]*")
 
 
 class Failure(NamedTuple):
     """A mistake that one or more students made on a problem."""
 
     problem: str
-    hint: str  # the first such student's
+    cause: str
     students: list[str]
 
 
 class Pages:
-    """Makes the text of each page, given the marks of a class in order."""
+    """Makes the text of each page, given the grades of a class in order."""
 
     def __init__(
-        self, assignment: Assignment, outline: Outline, marks: dict[str, Marks]
+        self, scheme: MarkScheme, grades: Sequence[Grade], out_of: float
     ) -> None:
-        self.lab = assignment.lab
-        self.outline = outline
-        self.has_reference = assignment.solution is not None
-        self.file_names = file_names(list(marks))
-        self.out_of = self.lab.points
-        if any(own.has_manual for own in marks.values()):
-            self.out_of += sum(section.points for section in outline.sections)
+        self.scheme = scheme
+        self.grades = grades
+        self.out_of = out_of
+        students = [grade.student for grade in grades]
+        self.file_names = file_names(students)
+        padded = [None, *students, None]
+        self.neighbours = {
+            student: (padded[i], padded[i + 2])
+            for i, student in enumerate(students)
+        }
 
-    def feedback_text(self, grade: Grade) -> str:
-        """Return a student's feedback as plain text."""
-        student = grade.person.student
-        lines = [f"{student}: {grade.status}"]
-        if grade.total is not None:
-            total, out_of = map(format_number, (grade.total, self.out_of))
-            lines = [f"{student}: {total} of {out_of} points"]
-        for verdict in grade.outcome.verdicts:
-            points = format_number(grade.points[verdict.problem])
-            maximum = format_number(self.lab.worth[verdict.problem])
-            lines.append(f"[{points}/{maximum}] {verdict}")
-        lines += [f"{part}: {mark}" for part, mark in self._added(grade)]
-        lines += filter(None, [grade.marks.comment, *grade.outcome.remarks])
-        return "\n\n".join(lines) + "\n"
-
-    def feedback(self, grade: Grade) -> str:
+    def feedback(self, grade: Grade, work: Work) -> str:
         """Return the page for a student."""
-        # The outline holds the solutions, so it stays out of this page.
-        return self._render("feedback", grade=grade, added=self._added(grade))
-
-    def review(self, grade: Grade, cells: Sequence[Cell]) -> str:
-        """Return the instructor's page of a student's work and the rubric."""
-        students = list(self.file_names)
-        place = students.index(grade.person.student)
-        outline = self.outline
-        parts = {id(section): name for name, section in outline.parts.items()}
-        sections = zip(outline.sections, outline.sort(cells), strict=True)
+        # The scheme holds the solutions, so it stays out of this page.
+        titles = [section.title for section in self.scheme.sections]
         return self._render(
-            "review",
-            grade=grade,
-            added=self._added(grade),
-            sections=[(s, work, parts.get(id(s))) for s, work in sections],
-            has_outputs=any(cell.outputs for cell in cells),
-            has_reference=self.has_reference,
-            previous=students[place - 1] if place else None,
-            following=next(iter(students[place + 1 :]), None),
+            "feedback",
+            record=grade.record,
+            has_total=grade.total is not None,
+            score=feedback.score(grade, self.out_of),
+            remarks=feedback.remarks(grade),
+            titles=dict.fromkeys([*titles, *work]),
+            work=work,
+            notes=feedback.NOTES,
         )
 
-    def report(self, grades: Sequence[Grade], notices: Sequence[str]) -> str:
+    def review(self, grade: Grade, work: Work) -> str:
+        """Return the instructor's page of a student's work and the rubric."""
+        previous, following = self.neighbours[grade.student]
+        return self._render(
+            "review",
+            scheme=self.scheme,
+            grade=grade,
+            score=feedback.score(grade, self.out_of),
+            remarks=feedback.remarks(grade),
+            work=work,
+            parts_by_title={
+                s.title: name for name, s in self.scheme.parts.items()
+            },
+            previous=previous,
+            following=following,
+        )
+
+    def report(self, notices: Sequence[str], has_similarity: bool) -> str:
         """Return the instructor's page on the whole class."""
+        grades = self.grades
         totals = [grade.total for grade in grades if grade.total is not None]
+        worth = self.scheme.worth
         return self._render(
             "report",
             grades=grades,
             notices=notices,
+            has_similarity=has_similarity,
             totals=totals,
             mean=round(statistics.fmean(totals), 1) if totals else None,
             median=statistics.median(totals) if totals else None,
             bars=histogram(totals, self.out_of),
-            problems=[(p, _full_marks(p, grades)) for p in self.lab.graded],
+            problems={p: _full_marks(p, worth[p], grades) for p in worth},
             failures=_commonest_failures(grades),
         )
 
-    def _added(self, grade: Grade) -> list[tuple[str, str]]:
-        """Return the name and the text of each mark that adds to the total."""
-        added = []
-        for title, mark in grade.marks.added.items():
-            part = title.partition(":")[2].strip() or title.capitalize()
-            maximum = rubric_points(self.outline.rubric, title)
-            out_of = f" of {format_number(maximum)}" if maximum else ""
-            added.append((part, format_number(mark) + out_of))
-        return added
-
     def _render(self, page: str, **values: Any) -> str:
         return TEMPLATES.get_template(f"{page}.html").render(
-            lab=self.lab,
+            lab=self.scheme.lab,
             out_of=self.out_of,
             link=lambda student: quote(self.file_names[student]) + ".html",
             **values,
@@ -136,20 +127,24 @@ def histogram(totals: Sequence[float], out_of: float) -> list[tuple[int, int]]:
 
 
 def _commonest_failures(grades: Sequence[Grade]) -> list[Failure]:
+    """Group failures by their diagnosis, or else by their very words.
+
+    Everyone faces the same questions, so other numbers suggest another slip.
+    """
     groups: dict[tuple[str, str], Failure] = {}
     for grade in grades:
-        for verdict in grade.outcome.verdicts:
+        for verdict in grade.record.outcome.verdicts:
             if not verdict:
-                kind = verdict.problem, HINT_DETAILS.sub("", verdict.hint)
-                first = Failure(verdict.problem, verdict.hint, [])
-                group = groups.setdefault(kind, first)
-                group.students.append(grade.person.student)
+                kind = verdict.problem, verdict.hint.split(LIKELY_CAUSE)[-1]
+                group = groups.setdefault(kind, Failure(*kind, []))
+                group.students.append(grade.student)
     ranked = sorted(groups.values(), key=lambda group: -len(group.students))
     return ranked[:MAX_FAILURES]
 
 
-def _full_marks(problem: Problem, grades: Sequence[Grade]) -> tuple[int, int]:
+def _full_marks(
+    name: str, worth: float, grades: Sequence[Grade]
+) -> tuple[int, int]:
     """Count the students with full marks, and those who were judged."""
-    name = problem.name
     points = [grade.points[name] for grade in grades if name in grade.points]
-    return points.count(problem.points), len(points)
+    return points.count(worth), len(points)
