@@ -1,7 +1,5 @@
-"""Chromium, and the built site. Run `python run.py book` first."""
+"""The built site. Run `python run.py book` first."""
 
-import os
-import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -9,7 +7,6 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 SUB_PATH = "/someone/course/"  # as on GitHub Pages
-TIMEOUT = 120_000  # milliseconds
 
 
 class UnderSubPath(SimpleHTTPRequestHandler):
@@ -35,30 +32,6 @@ def address(site):
         threading.Thread(target=server.serve_forever).start()
         yield f"http://127.0.0.1:{server.server_port}{SUB_PATH}"
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import expect, sync_playwright
-
-    program = shutil.which(os.environ.get("CHROMIUM", "chromium"))
-    assert program, "install Chromium, or set CHROMIUM to its path"
-    expect.set_options(timeout=TIMEOUT)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def device():
-    """The browser's settings, which a test may parametrise."""
-    return {}
-
-
-@pytest.fixture
-def page(browser, device):
-    with browser.new_page(**device) as page:
-        page.set_default_timeout(TIMEOUT)
-        yield page
 
 
 @pytest.fixture(params=["served", "from a disk"])

@@ -78,6 +78,39 @@ class Course:
         ]
         nbformat.write(new_notebook(cells=cells), self.lab)
 
+    def add_section(self, title, *rubric):
+        lab = nbformat.read(self.lab, 4)
+        items = "".join(f"- {item}\n" for item in rubric)
+        scheme = f"=== BEGIN MARK SCHEME ===\n{items}=== END MARK SCHEME ==="
+        lab.cells.append(new_markdown_cell(f"## {title}\n\nSay.\n\n{scheme}"))
+        nbformat.write(lab, self.lab)
+
+    @classmethod
+    def answers(cls, second="It grows.", third="It is flat.", code=BOTH):
+        """Return a notebook with prose under the headings of two problems."""
+        return cls.notebook(
+            new_markdown_cell("## Problem 1: twice"),
+            code,
+            new_markdown_cell(f"## Problem 2: squares\n\n{second}"),
+            new_markdown_cell(f"## Problem 3: slopes\n\n{third}"),
+        ).encode()
+
+    def type(self, student, cells, sheet="marks.csv"):
+        """Change a row as a spreadsheet would, adding any that is missing."""
+        rows = self.rows(sheet)
+        rows.setdefault(student, {"student": student}).update(cells)
+        self.save(rows, sheet)
+
+    def save(self, rows, sheet="marks.csv"):
+        titles = dict.fromkeys(title for row in rows.values() for title in row)
+        with open(self.out / sheet, "w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(titles))
+            writer.writeheader()
+            writer.writerows(rows.values())
+
+    def statuses(self):
+        return {student: row["status"] for student, row in self.rows().items()}
+
     @staticmethod
     def notebook(*cells):
         cells = [new_code_cell(c) if isinstance(c, str) else c for c in cells]
@@ -149,6 +182,22 @@ def course(mcbook, tmp_path, request):
 def graded(course):
     course.hand_in(
         {"ada.py": course.BOTH, "bo.py": course.DOUBLE, "cy.pdf": "%"}
+    )
+    course.grade()
+    return course
+
+
+@pytest.fixture
+def written(course):
+    """A class from Canvas, with written answers worth 4 and 2 points."""
+    course.add_section(
+        "Problem 3: slopes", "(1 point) Finds $2x$.", "(1 point) Draws it."
+    )
+    course.hand_in(
+        {
+            "oneada_11_501_sums.ipynb": course.answers("Ada One says $x^2$."),
+            "twobo_12_502_sums.ipynb": course.answers(code=course.DOUBLE),
+        }
     )
     course.grade()
     return course

@@ -4,6 +4,7 @@ import base64
 import html.parser
 from urllib.parse import unquote
 
+import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
@@ -122,3 +123,30 @@ def test_the_histogram_holds_every_total():
     bars = histogram([-3, 50, 104], 100)
     assert len(bars) <= 22
     assert [start for start, count in bars if count] == [-6, 48, 102]
+
+
+def test_failures_are_grouped_by_their_cause_and_not_by_their_form(course):
+    cause = "Likely cause: A sign."
+    hints = ["Gave 1.", "Gave 2.", f"Gave 3. {cause}", f"Gave 4. {cause}"]
+    code = "def double(x): raise ValueError({!r})\n" + course.SQUARE
+    course.hand_in({f"s{i}.py": code.format(h) for i, h in enumerate(hints)})
+    course.grade()
+    text = Page(course.out / "report.html").text
+    assert "2 students:\ns2, s3\nA sign." in text
+    assert "1 student:\ns0\nGave 1." in text
+
+
+def test_the_reference_handed_in_is_flagged_but_keeps_its_grade(
+    course, solution
+):
+    lab = nbformat.read(course.lab, 4)
+    cells = nbformat.read(solution, 4).cells
+    lab.cells += [cell for cell in cells if cell.cell_type == "markdown"]
+    nbformat.write(lab, course.lab)
+    copy = course.lab.read_bytes()
+    course.hand_in({"copier.ipynb": copy, "ada.py": course.BOTH})
+    assert "(see similarity.html): copier\n" in course.grade()
+    assert course.rows("similarity.csv")["copier"]["source"] == (
+        "the reference solution"
+    )
+    assert course.totals() == {"ada": "5", "copier": "5"}

@@ -139,12 +139,21 @@ def gather(sources: Sequence[Sequence[Upload]]) -> list[Submission]:
         uploads = defaultdict(list)
         for upload in source:
             uploads[upload.person.student].append(upload)
+        # A name may have changed between two downloads.
+        by_id = {
+            (s.person.system, s.person.id): student
+            for student, s in found.items()
+            if s.person.id and student not in uploads
+        }
         for student, own in uploads.items():
+            person = own[0].person
+            if former := by_id.pop((person.system, person.id), None):
+                found[student] = replace(found.pop(former), person=person)
             if earlier := found.get(student):
                 note = f"repeated: replaces {earlier.uploads[0].entry.path}"
                 found[student] = Submission(earlier.person, own, [note])
             else:
-                found[student] = Submission(own[0].person, own)
+                found[student] = Submission(person, own)
     first_with_id: dict[tuple[str, str], str] = {}
     for student, submission in found.items():
         person = submission.person

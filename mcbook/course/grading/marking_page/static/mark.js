@@ -1,6 +1,7 @@
 // Sends each action to the server, one at a time, and shows the reply.
 
 const TYPING_PAUSE = 800; // milliseconds, after which a comment is saved
+const FIELD_KEYS = ["c", "o", "p"];
 const element = (id) => document.getElementById(id);
 
 let view = { place: JSON.parse(sessionStorage.place ?? "{}") };
@@ -9,6 +10,7 @@ let queue = Promise.resolve();
 let waiting = 0;
 let failures = 0;
 let typing = null; // a field whose text is not yet sent
+let held = null; // keys that wait for a field
 let timer;
 
 // Keys may come faster than replies. Each acts on the page as the one before
@@ -165,14 +167,18 @@ document.addEventListener("click", ({ target, detail }) => {
   if (detail) element("work").focus({ preventScroll: true });
 });
 
-document.addEventListener("keydown", (event) => {
-  const { target } = event;
+function onKey(event) {
+  const target = document.activeElement;
   if (element("dialog").open || event.isComposing) return;
+  if (held) {
+    held.push(event);
+    return event.preventDefault();
+  }
   if (target.dataset.column) {
     if (event.key === "Escape" || (event.key === "Enter" && !event.shiftKey)) {
       event.preventDefault();
       element("work").focus({ preventScroll: true });
-    }
+    } else if (event.defaultPrevented) typeHeld(event.key);
     return;
   }
   // The digits are found by their place, as some layouts need Shift for them.
@@ -182,16 +188,34 @@ document.addEventListener("keydown", (event) => {
   const isOwnKey = key === "Enter" && target.matches("button, a, summary");
   if (!key || event.altKey || isOwnKey || target.matches("select")) return;
   const find = () => document.querySelector(`[data-key="${CSS.escape(key)}"]`);
-  if (!find() && !(waiting && /^[\dqwertyak]$/.test(key))) return;
+  if (!find() && !(waiting && key.length === 1)) return;
   event.preventDefault();
-  if (find()?.dataset.column) {
-    find().focus();
-    if (find().matches("input")) find().select();
-    else find().selectionStart = find().value.length;
-  } else if (!event.repeat || key.startsWith("Arrow")) {
+  if (FIELD_KEYS.includes(key)) focusInTurn(find);
+  else if (!event.repeat || key.startsWith("Arrow")) {
     enqueue(() => activate(find()));
   }
-});
+}
+
+// Words that are typed ahead are for the field that the replies will bring.
+async function focusInTurn(find) {
+  const known = failures;
+  held = [];
+  await queue;
+  const [keys, field] = [held, find()];
+  held = null;
+  if (!field || failures !== known) return;
+  field.focus();
+  if (field.matches("input")) field.select();
+  else field.selectionStart = field.value.length;
+  keys.forEach(onKey);
+}
+
+function typeHeld(key) {
+  if (key === "Backspace") document.execCommand("delete");
+  else if (key.length === 1) document.execCommand("insertText", false, key);
+}
+
+document.addEventListener("keydown", onKey);
 
 // Another tab, a spreadsheet or a regrade may have changed things meanwhile.
 addEventListener("focus", () => {
