@@ -75,13 +75,19 @@ def rows(matches):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-def test_under_two_percent_of_independent_students_are_flagged():
-    students = flagged = 0
-    for name in {p.stem.split("-")[0] for p in copying.FOLDER.glob("*.toml")}:
-        lab = copying.WrittenLab(name)
-        students += len(lab.notebooks)
-        flagged += len({m.student for m in matches_of(lab, lab.notebooks)})
-    assert flagged < 0.02 * students
+@pytest.mark.parametrize(
+    ("name", "known"),
+    [
+        ("integration", set()),
+        # One model wrote nearly the same notebook twice.
+        ("importance", both("importance-1 1", "importance-2 1")),
+        ("inversion", set()),
+    ],
+)
+def test_independent_answers_get_no_new_false_flags(name, known):
+    lab = copying.WrittenLab(name)
+    assert len(lab.notebooks) >= 20
+    assert pairs(matches_of(lab, lab.notebooks)) <= known
 
 
 @pytest.mark.parametrize("name", LABS)
