@@ -22,11 +22,12 @@ from mcbook.course.errors import CourseError, abbreviated_list
 from mcbook.course.files import read_bytes
 from mcbook.course.grading import intake, similarity
 from mcbook.course.grading.earlier_formats import open_markbook
-from mcbook.course.grading.exports import (
+from mcbook.course.grading.gradebook.one_lab import (
     FilledExport,
     check_export,
     fill_export,
 )
+from mcbook.course.grading.gradebook.totals import LabTotals, Total
 from mcbook.course.grading.grader import Grader, Outcome, digest
 from mcbook.course.grading.intake import (
     Entry,
@@ -53,7 +54,6 @@ from mcbook.course.grading.results import (
 )
 from mcbook.course.grading.sandbox.isolation import best_isolation, limits_only
 from mcbook.course.grading.sandbox.parent import CRASHED
-from mcbook.course.grading.totals import LabTotals, Total
 from mcbook.course.notebooks.assignment import find_assignment
 from mcbook.course.notebooks.cells import Cell, read_cells
 

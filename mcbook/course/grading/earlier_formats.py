@@ -17,6 +17,7 @@ from pathlib import Path
 from mcbook.course.checks.lab import Verdict
 from mcbook.course.errors import CourseError
 from mcbook.course.files import read_text
+from mcbook.course.grading.gradebook.totals import LabTotals
 from mcbook.course.grading.grader import Outcome
 from mcbook.course.grading.intake import Person
 from mcbook.course.grading.marking.columns import (
@@ -51,7 +52,6 @@ from mcbook.course.grading.sheets import (
     parse_text,
     read_table,
 )
-from mcbook.course.grading.totals import LabTotals
 from mcbook.course.labs import LABS
 
 SCORE = re.compile(r".*: (-?[\d.]+) of [\d.]+ points\n")

@@ -13,7 +13,7 @@ from mcbook.course.checks.answers import TOO_SLOW
 from mcbook.course.checks.lab import UNUSABLE
 from mcbook.course.errors import abbreviated_list
 from mcbook.course.files import fingerprint, read_bytes, write_keeping_old
-from mcbook.course.grading.exports import FilledExport, fill_export
+from mcbook.course.grading.gradebook.one_lab import FilledExport, fill_export
 from mcbook.course.grading.grader import digest
 from mcbook.course.grading.marking.columns import part_of
 from mcbook.course.grading.marking.grades import (

@@ -100,22 +100,12 @@ class Table:
         row.padded += [""] * (column + 1 - len(row.padded))
         row.padded[column] = text
 
-    def to_bytes(self, columns: Sequence[int] | None = None) -> bytes:
-        """Return the file, in UTF-8 if its own encoding lacks a new letter.
-
-        If `columns` are given, the others are left out.
-        """
-        rows = [row.padded for row in self.rows]
-        if columns is not None:
-            rows[self.header_index :] = [
-                [cells[i] if i < len(cells) else "" for i in columns]
-                for cells in rows[self.header_index :]
-                if cells
-            ]
+    def to_bytes(self) -> bytes:
+        """Return the file, in UTF-8 if its own encoding lacks a new letter."""
         text = io.StringIO()
         csv.writer(
             text, delimiter=self.separator, lineterminator=self.newline
-        ).writerows(rows)
+        ).writerows(row.padded for row in self.rows)
         with suppress(UnicodeError):
             return text.getvalue().encode(self.encoding)
         # Excel needs a byte-order mark to read UTF-8.

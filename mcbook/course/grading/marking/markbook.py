@@ -12,6 +12,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from mcbook.course.errors import CourseError, abbreviated_list
+from mcbook.course.grading.gradebook.totals import LabTotals, Total
 from mcbook.course.grading.grader import Outcome
 from mcbook.course.grading.intake import Person
 from mcbook.course.grading.marking.columns import (
@@ -37,7 +38,6 @@ from mcbook.course.grading.marking.sheet import Sheet
 from mcbook.course.grading.records import Record, Version
 from mcbook.course.grading.results import GradedClass, Log, ResultsFolder
 from mcbook.course.grading.sheets import format_number
-from mcbook.course.grading.totals import LabTotals, Total
 
 NO_SUBMISSION = "nothing was handed in"
 MAX_NAMED = 10  # students in one message

@@ -3,15 +3,17 @@
 import csv
 import io
 import zipfile
-from datetime import timedelta
 
 import pytest
 
 from mcbook.course.errors import CourseError
-from mcbook.course.grading.exports import check_export, fill_export
-from mcbook.course.grading.intake import Person
-from mcbook.course.grading.totals import LabTotals, Total
 from tests.course.grading import importers
+from tests.course.grading.gradebook.samples import (
+    WORKSHEET,
+    cells,
+    in_moodle,
+    total,
+)
 
 # ¦ is the separator, · the decimal sign, and {} a cell to fill.
 CANVAS = """Student¦ID¦SIS Login ID¦Section¦Quiz (7)¦Lab: sums (8)¦Current Score
@@ -41,19 +43,6 @@ SAVED = {  # separator, decimal sign, encoding, line ending, what comes first
 # fmt: on
 
 
-WORKSHEET = (
-    "Identifier,Full name,Email address,Status,Grade,Maximum grade,"
-    "Grade can be changed,Last modified (grade),Feedback comments\n"
-    "Participant 901,Ada One,a@x.org,Submitted for grading,,5.00,Yes,-,\n"
-    "Participant 902,Ann van Lee,b@x.org,Submitted for grading,,5.00,Yes,-,\n"
-    "Participant 903,Cy Lee,c@x.org,No submission,,5.00,Yes,-,\n"
-)
-TEAMS = (
-    WORKSHEET.replace("Status,", "Status,Group,")
-    .replace("grading,", "grading,Team A,", 1)
-    .replace("grading,,", "grading,Team B,,")
-    .replace("submission,", "submission,Team A,")
-)
 BRIGHTSPACE = (
     "OrgDefinedId,Username,Last Name,First Name,Email,"
     "Quiz Points Grade <Numeric MaxPoints:2>,"
@@ -62,36 +51,6 @@ BRIGHTSPACE = (
     "#0071,#aone,One,Ada,a@x.org,1,,1,#\n"
     "#0072,#btwo,Two,Bo,b@x.org,2,,2,#\n"
 )
-
-
-def total(name, points, system="", id="", email="", **fields):
-    student = f"{name}_{id}" if id else name
-    return Total(Person(student, name, system, id, email), points, **fields)
-
-
-@pytest.fixture
-def fill(tmp_path):
-    def run(text, *totals, column=None, scale=1):
-        path = tmp_path / "sheet.csv"
-        if isinstance(text, str):
-            text = text.replace("¦", ",").replace("·", ".").replace("{}", "")
-            text = text.encode()
-        path.write_bytes(text)
-        title = check_export(path, "sums", column)
-        filled = fill_export(path, LabTotals("sums", 5, totals), column, scale)
-        assert filled.column == title == check_export(path, "sums", title)
-        return filled
-
-    return run
-
-
-def cells(filled, title=None):
-    rows = importers.records(filled.data)
-    return [r[title or filled.column] for r in rows if r.get("ID", True)]
-
-
-def in_moodle(filled, **state):
-    return importers.moodle_worksheet(filled.data, 5, **state)
 
 
 @pytest.mark.parametrize("saved", SAVED)
@@ -111,8 +70,6 @@ def test_a_sheet_goes_back_in_its_own_form(fill, sheet, saved):
     totals = total("Ada", 4.5, system, "11"), total("Bo", 0, system, "12")
     filled = fill(file("", ""), *totals)
     expected = rows(file('"4·5"' if separator == point else "4·5", "0"))
-    if sheet is CANVAS:
-        expected = [row[:4] + row[5:6] for row in expected]
     assert rows(filled.data) == expected
     report = "\n".join(filled.lines)
     assert "out of" not in report
@@ -126,9 +83,8 @@ def test_a_sheet_goes_back_in_its_own_form(fill, sheet, saved):
 )
 def test_a_plain_name_is_matched_however_it_is_typed(fill, sheet, name):
     filled = fill(sheet, total(name, 3))
-    assert [row[filled.column] for row in importers.records(filled.data)][
-        -2:
-    ] == ["3", ""]
+    rows = importers.records(filled.data)[-2:]
+    assert [row[filled.column] for row in rows] == ["3", ""]
     assert filled.rows[name].name == "Ada Öne"
     assert filled.rows[name].id == "11"
 
@@ -259,135 +215,39 @@ def test_an_unclear_sheet_is_refused(fill, sheet, column, cause):
         fill(sheet, column=column)
 
 
-def test_canvas_keeps_what_was_graded_after_the_export(fill):
+def test_an_old_export_would_undo_grades_as_the_advice_says(fill):
     filled = fill(CANVAS, total("oneada", 4, "Canvas", "11"))
-    since = {("11", "7"): "2", ("12", "7"): "1"}
-    after = importers.canvas_gradebook(filled.data, since)
-    assert after == since | {("11", "8"): "4"}
-    whole = CANVAS.format(4, "").replace("¦", ",").replace("·", ".").encode()
-    assert importers.canvas_gradebook(whole, since) != after
+    after = importers.canvas_gradebook(filled.data, {("12", "7"): "1"})
+    assert after == {("11", "7"): "1.50", ("11", "8"): "4"}
+    assert filled.lines[-1].startswith("Export afresh just before you upload")
 
 
-def test_canvas_takes_names_in_two_columns_and_mended_brackets(fill):
+@pytest.mark.parametrize("word", ["Total", "Class average:", "MEAN"])
+@pytest.mark.parametrize(
+    ("sheet", "footer"),
+    [
+        (CANVAS, "{},23,,,1.5,#DIV/0!"),
+        (CANVAS, ",{},,,1.5"),
+        (BRIGHTSPACE, "{},,,,,3"),
+        ("First name,Last name,Lab sums (Real)\nAda,One,-\n", "{},,75%"),
+    ],
+    ids=range(4),
+)
+def test_a_footer_is_kept_but_is_no_student(fill, sheet, footer, word):
+    filled = fill(sheet + footer.format(word))
+    assert filled.lines == fill(sheet).lines
+    assert filled.data.decode().splitlines()[-1] == footer.format(word)
+
+
+def test_canvas_takes_names_in_two_columns(fill):
     sheet = (
-        "LastName,FirstName,ID,SIS Login ID,Section,Lab: sums（8）\n"
+        "LastName,FirstName,ID,SIS Login ID,Section,Lab: sums (8)\n"
         "    Points Possible,,,,,5\nOne,Ada,11,a1,A,\nTwo,Bo,12,b2,A,\n"
     )
     filled = fill(sheet, total("Ada One", 4), total("twobo", 0, "Canvas", "12"))
     after = importers.canvas_gradebook(filled.data, {})
     assert after == {("11", "8"): "4", ("12", "8"): "0"}
     assert filled.rows["twobo_12"].name == "Bo Two"
-
-
-def test_team_work_goes_to_the_teams_members(fill):
-    filled = fill(TEAMS, total("Team A", 4, "Moodle", "902"))
-    assert in_moodle(filled)[0] == {"901": 4, "903": 4}
-    assert filled.rows["Team A_902"].id == "902"
-    assert [s.id for s in filled.members["Team A_902"]] == ["901", "903"]
-    older = fill(TEAMS, total("Team B-Ann van Lee", 4, "Moodle", "902"))
-    assert in_moodle(older)[0] == {"902": 4}
-
-
-BLIND = "ID,Statut,Note,Maximum,Ouvert\nTeilnehmer/in 902,Remis,,5,Oui\n"
-
-
-@pytest.mark.parametrize(
-    ("sheet", "name"),
-    [
-        (WORKSHEET, "Team A"),
-        (WORKSHEET, "Team Lee"),
-        (WORKSHEET, "Zed van Dam"),
-        (WORKSHEET, "Cy Lee"),
-        (TEAMS, "Lee and friends"),
-        (BLIND, "Team A"),
-    ],
-    ids=range(6),
-)
-def test_a_number_with_another_name_is_not_entered(fill, sheet, name):
-    filled = fill(sheet, total(name, 4, "Moodle", "902"))
-    assert not filled.rows
-    assert filled.lines[0].startswith("Entered 0")
-    assert f"The row with that id has another name: {name}_902" in filled.lines
-
-
-@pytest.mark.parametrize(
-    ("sheet", "name"),
-    [
-        (WORKSHEET, "Ann Kim"),
-        (WORKSHEET, "Participant"),
-        (BLIND, "Teilnehmerin"),
-    ],
-    ids=range(3),
-)
-def test_a_changed_or_hidden_name_still_matches(fill, sheet, name):
-    filled = fill(sheet, total(name, 4, "Moodle", "902"))
-    assert filled.rows[f"{name}_902"].id == "902"
-    assert filled.lines[0].startswith("Entered 1")
-    assert ("name differs" in filled.lines[1]) == (name == "Ann Kim")
-
-
-def test_what_moodle_skips_is_listed(fill):
-    sheet = WORKSHEET.replace("Yes", "No", 1)
-    filled = fill(sheet, total("a", 4), total("b", 0), total("c", 6))
-    assert in_moodle(filled, locked=["901"], skips_zero=True)[0] == {}
-    assert in_moodle(filled)[0] == {"902": 0}
-    assert filled.lines[1:4] == [
-        "Locked in Moodle, so left alone: Ada One",
-        "Moodle 5 may skip a total of 0, so check after uploading: Ann van Lee",
-        "Not from 0 to 5, which Moodle skips: Cy Lee",
-    ]
-    assert in_moodle(filled, modified=["902"])[0] == {}
-    assert "fresh worksheet" in filled.lines[-1]
-
-
-@pytest.mark.parametrize("between", ["\n", "   "])
-def test_a_scale_takes_only_its_own_items(fill, between):
-    def sheet(*items):
-        cell = f'"{between.join(items)}"'
-        return WORKSHEET.replace("Maximum grade", "Scale").replace("5.00", cell)
-
-    items = ["0", "2.50", "5"]
-    filled = fill(sheet(*items), total("a", 2.5), total("b", 3))
-    assert in_moodle(filled, scale=items)[0] == {"901": "2.50"}
-    assert "Not an item of Moodle's scale" in filled.lines[1]
-    with pytest.raises(CourseError, match=r"scale \(Fail, Pass\)"):
-        fill(sheet("Fail", "Pass"))
-
-
-def test_moodle_says_who_was_late(fill):
-    sheet = WORKSHEET.replace(
-        "grading", "grading - 1 day 2 hours late - Graded", 1
-    ).replace("submission", "submission - Assignment is overdue by: 3 days")
-    filled = fill(sheet, total("a", 4), total("b", 4), total("c", 0))
-    assert [row.late for row in filled.rows.values()] == [True, False, False]
-    assert filled.rows["a"].late_by == timedelta(hours=26)
-    assert "Late, says Moodle: Ada One" in filled.lines
-
-
-@pytest.mark.parametrize(
-    "comment", ["-1 for the plot\n-2 for <b> & 'x'", "=1+1", " @all", "+1"]
-)
-def test_a_student_sees_the_comment_as_it_was_typed(fill, comment):
-    filled = fill(WORKSHEET, total("a", 3, comment=comment))
-    assert in_moodle(filled)[1] == {"901": comment.strip()}
-    assert cells(filled, "Feedback comments")[0][0] not in "=+-@' "
-
-
-def test_a_comment_in_moodle_is_not_replaced_in_silence(fill):
-    old = iter(["Outdated", "-1 for x < 2Sorry", "Typed there"])
-    head, *rows = WORKSHEET.splitlines()
-    filled = fill(
-        "\n".join([head, *(row + next(old) for row in rows)]),
-        total("a", 3, comment="New"),
-        total("b", 3, comment="-1 for x < 2\nSorry"),
-        total("c", 3),
-    )
-    shown = list(in_moodle(filled)[1].values())
-    assert shown == ["New", "-1 for x < 2\nSorry", "Typed there"]
-    assert filled.lines[1:3] == [
-        "Replaced the comment for: Ada One (was 'Outdated')",
-        "Kept Moodle's comment, less any formatting, for: Cy Lee",
-    ]
 
 
 @pytest.mark.parametrize(
@@ -401,13 +261,8 @@ def test_a_comment_in_moodle_is_not_replaced_in_silence(fill):
     ids=range(4),
 )
 def test_brightspace(fill, ada):
-    assert fill(BRIGHTSPACE, ada, scale=2).data.decode().splitlines() == [
-        "OrgDefinedId,Username,Last Name,First Name,Email,Lab 1 sums Points "
-        "Grade <Numeric MaxPoints:10 Weight:5 Category:Labs>,"
-        "End-of-Line Indicator",
-        "#0071,#aone,One,Ada,a@x.org,8,#",
-        "#0072,#btwo,Two,Bo,b@x.org,,#",
-    ]
+    expected = BRIGHTSPACE.replace("a@x.org,1,,", "a@x.org,1,8,")
+    assert fill(BRIGHTSPACE, ada, scale=2).data.decode() == expected
     assert fill(BRIGHTSPACE, ada).lines[-2].endswith("add --scale 2")
 
 
@@ -440,6 +295,7 @@ def test_the_command_fills_a_copy(course):
     output = course.grade("--sheet", sheet, "--scale=0.5")
     assert sheet.read_text("utf-8") == before
     upload = (course.out / "upload-export.csv").read_bytes()
-    assert importers.canvas_gradebook(upload, {}) == {("11", "8"): "2.5"}
+    after = importers.canvas_gradebook(upload, {})
+    assert after == {("11", "7"): "1.50", ("11", "8"): "2.5"}
     assert "Not graded, so left alone: Two, Bo" in output
     assert "add --scale 1" in output

@@ -11,7 +11,7 @@ counts only if the name agrees with it.
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from enum import IntEnum
@@ -209,6 +209,44 @@ class Roster:
         if is_alike and not is_team and not named:
             return Match(found, Basis.ID_WITH_NEW_NAME)
         return Match(found, Basis.ID_WITH_OTHER_NAME)
+
+
+class Listing(defaultdict[str, list[str]]):
+    """Names to report, under the reason for each."""
+
+    def __init__(self) -> None:
+        super().__init__(list)
+
+    def lines(self) -> list[str]:
+        return [f"{why}: {'; '.join(names)}" for why, names in self.items()]
+
+
+def sole_owners(
+    matches: Mapping[str, Match], listed: Listing
+) -> dict[Student, str]:
+    """Return each student whom just one name fits, and list the rest."""
+    claims = defaultdict(list)
+    for name, match in matches.items():
+        if match.doubt:
+            listed[match.doubt].append(name)
+            continue
+        for student in match.students:
+            claims[student].append(name)
+            if match.basis is Basis.ID_WITH_NEW_NAME:
+                both = f"{name} as {student.label}"
+                listed["Matched by id, though the name differs"].append(both)
+    for student, own in claims.items():
+        if len(own) > 1:
+            listed["Several submissions fit"].append(student.label)
+    return {s: own[0] for s, own in claims.items() if len(own) == 1}
+
+
+def best_match(roster: Roster, people: Iterable[Person]) -> Match:
+    """Return all who fit any of one person's names on the best evidence."""
+    matches = [roster.find(person) for person in people]
+    basis = min((match.basis for match in matches), default=Basis.NOTHING)
+    best = (s for m in matches if m.basis is basis for s in m.students)
+    return Match(list(dict.fromkeys(best)), basis)
 
 
 def has_lasting_id(person: Person) -> bool:

@@ -5,7 +5,11 @@ from datetime import datetime
 import pytest
 
 from mcbook.course.errors import CourseError
-from mcbook.course.grading.policy import LatePolicy, SheetColumn, read_policy
+from mcbook.course.grading.gradebook.policy import (
+    LatePolicy,
+    SheetColumn,
+    read_policy,
+)
 
 
 def test_the_example_is_read_whole(pytestconfig):

@@ -1,6 +1,6 @@
 """Read a term's grading policy from TOML, and refuse any mistake in it.
 
-examples/policy.toml shows every key. `term` applies the policy.
+examples/policy.toml shows every key. `scoring` applies the policy.
 """
 
 import difflib
@@ -31,7 +31,7 @@ class LatePolicy:
 
 
 @dataclass(frozen=True)
-class Exceptions:
+class StudentPolicy:
     """What applies to one student alone."""
 
     extensions: Mapping[str, datetime | float] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class Policy:
     weights: Mapping[str, float] = field(default_factory=dict)
     late: LatePolicy | None = None
     deadlines: Mapping[str, datetime] = field(default_factory=dict)
-    students: Mapping[str, Exceptions] = field(default_factory=dict)
+    students: Mapping[str, StudentPolicy] = field(default_factory=dict)
     columns: Mapping[str, SheetColumn] = field(default_factory=dict)
 
 
@@ -175,7 +175,10 @@ def _policy(file: _Value, labs: Sequence[str]) -> Policy:
         weights,
         _late_policy(given["late"]) if "late" in given else None,
         {lab: value.deadline() for lab, value in by_lab("deadlines").items()},
-        {name: _exceptions(value, labs) for name, value in students.items()},
+        {
+            name: _student_policy(value, labs)
+            for name, value in students.items()
+        },
         {lab: _column(value) for lab, value in by_lab("columns").items()},
     )
 
@@ -200,8 +203,8 @@ def _late_policy(table: _Value) -> LatePolicy:
     return LatePolicy(**numbers)
 
 
-def _exceptions(table: _Value, labs: Sequence[str]) -> Exceptions:
-    given = table.settings(Exceptions)
+def _student_policy(table: _Value, labs: Sequence[str]) -> StudentPolicy:
+    given = table.settings(StudentPolicy)
     extended = given.get("extensions", _Value({})).table_of("lab", labs)
     extensions = {
         lab: value.number(MAX_DAYS)
@@ -213,7 +216,7 @@ def _exceptions(table: _Value, labs: Sequence[str]) -> Exceptions:
     for lab in excused.texts():
         excused.check_known(lab, "lab", labs)
     aliases = given.get("aliases", _Value([]))
-    return Exceptions(extensions, excused.texts(), aliases.texts())
+    return StudentPolicy(extensions, excused.texts(), aliases.texts())
 
 
 def _column(value: _Value) -> SheetColumn:
