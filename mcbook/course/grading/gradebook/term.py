@@ -154,11 +154,11 @@ def _on_deadlines(
         if any(total.time for total in lab.totals):
             if lab.due or lab.lab in policy.deadlines:
                 continue
-            reason = "No deadline is known, so give [deadlines] one for"
+            reason = "The policy's [deadlines] needs an entry for the lab in"
         elif any(total.late_by for total in lab.totals):
-            reason = "Lateness is by Moodle's deadline, and no other, in"
+            reason = "Lateness is counted from Moodle's own deadline in"
         else:
-            reason = "No times are known, so only work flagged late is late in"
+            reason = "With no times, only work flagged as late is penalised in"
         listed[reason].append(str(folder))
     return listed.lines()
 

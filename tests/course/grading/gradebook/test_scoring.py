@@ -113,7 +113,7 @@ def test_a_flag_alone(term, policy, cells, said):
         (1500, "[students.ann]\nextensions.a = 1", "7", "late by 1 h"),
         (1450, "[students.ann]\nextensions.a = 1", "8", "grace period"),
         (1440, "[students.ann]\nextensions.a = 1", "8", "met its extension"),
-        (60, "[deadlines]\na = 2026-01-01", "7", "by Moodle's deadline"),
+        (60, "[deadlines]\na = 2026-01-01", "7", "Moodle's own deadline"),
     ],
 )
 def test_lateness_that_moodle_tells(term, minutes, extra, points, said):

@@ -1,7 +1,6 @@
 """Moodle's worksheet takes grades and comments, and tells of teams."""
 
 from datetime import timedelta
-from itertools import permutations
 
 import pytest
 
@@ -24,7 +23,7 @@ def test_team_work_goes_to_the_teams_members(fill):
     assert in_moodle(older)[0] == {"902": 4}
 
 
-@pytest.mark.parametrize("order", permutations(["1 day", "3 days"]))
+@pytest.mark.parametrize("order", [("1 day", "3 days"), ("3 days", "1 day")])
 def test_a_team_is_as_late_as_its_least_late_member(fill, order):
     sheet = TEAMS
     for delay in order:
