@@ -1,4 +1,4 @@
-"""The parts of .ci/computers that run inside the environment under test."""
+"""The parts of the scripts here that run inside the environment under test."""
 
 import importlib
 import sys
@@ -19,6 +19,7 @@ MODULES = {
     "ipython": "IPython",
     "jupyter-book": "jupyter_book.cli.main",
     "jupyterlab": "jupyterlab.labapp",
+    "markdown-it-py": "markdown_it",
     "pillow": "PIL.Image",
     "playwright": "playwright.sync_api",
     "pybtex": "pybtex.database",
@@ -80,11 +81,31 @@ def kernel() -> None:
     assert "mc-player" in player
 
 
+def marking(results: Path) -> None:
+    """The marking page has its files, and draws formulas and a PDF."""
+    from matplotlib.figure import Figure
+
+    from mcbook.course.grading.marking_page import documents, server
+    from mcbook.course.grading.reports.markup import markdown
+
+    app = server.create_app(server.Publisher(results, print), "token", False)
+    client = app.test_client()
+    for page in ("", "static/mark.js", "static/mark.css"):
+        assert client.get(f"/token/{page}").status_code == 200, page
+    assert client.get("/token/", headers={"Host": "other"}).status_code == 400
+    assert "Student" in client.post("/token/step", json={"place": {}}).text
+    assert "<mfrac>" in markdown(r"$\frac12$")
+    Figure().savefig("blank.pdf")
+    assert documents.pages_of(Path("blank.pdf"))[0]
+
+
 if __name__ == "__main__":
     text = (ROOT / "pyproject.toml").read_text("utf-8")
     project = tomllib.loads(text)["project"]
     if sys.argv[1] == "kernel":
         kernel()
+    elif sys.argv[1] == "marking":
+        marking(Path(sys.argv[2]))
     elif sys.argv[1] == "base":
         bounds(project["dependencies"])
     else:

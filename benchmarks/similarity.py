@@ -33,10 +33,10 @@ from support.copying import (
 )
 from support.pages import Page, argument_parser, open_page
 
+from mcbook.course.grading.records import Work
 from mcbook.course.grading.reports.pages import TEMPLATES
 from mcbook.course.grading.similarity import (
     REFERENCE,
-    Work,
     find_matches,
     similarity_sheet,
 )
@@ -54,6 +54,8 @@ LABS = {
     "integration": "tuned on",
     "importance": "held out",
     "inversion": "held out",
+    "rejection": "held out",
+    "swindles": "held out",
 }
 SMALL_CLASSES = (2, 5, 10, 20)
 COPIES = 5  # in a class of 20

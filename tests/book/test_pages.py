@@ -113,8 +113,13 @@ def test_a_page_is_whole_usable_and_accessible(visit, axe, path):
         page.set_viewport_size({"width": width, "height": 800})
         page.evaluate(REDRAWN)
         assert_everything_fits(page, width)
-        # A scheme changes nothing but the colours.
-        for scheme, only in [("light", {}), ("dark", {"runOnly": COLOUR})]:
+        # A scheme changes nothing but the colours, and a width changes those
+        # only round the text, where pages of one kind are alike.
+        runs = [("light", {}), ("dark", {"runOnly": COLOUR})]
+        if width == PHONE and path in sources.chapters()[1:]:
+            rules = {rule: {"enabled": False} for rule in COLOUR}
+            runs = [("light", {"rules": rules})]
+        for scheme, only in runs:
             page.emulate_media(color_scheme=scheme)
             page.wait_for_selector(f"html[data-theme={scheme}]")
             assert page.evaluate(SERIOUS, only) == [], (width, scheme)

@@ -7,7 +7,7 @@ students on every core, looks for copying, and has the results published.
 
 import math
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
@@ -358,10 +358,20 @@ class _ClassRun:
     def _compare(self, scheme: MarkScheme, records: Sequence[Record]) -> None:
         """Write the evidence of copying."""
         folder = self.folder
-        works = ((r.person.student, folder.read_work(r)) for r in records)
+        # The members of a group on Gradescope share one file.
+        groups = defaultdict(list)
+        for record in records:
+            groups[record.place, record.file or record.key].append(record)
+        teams = {group[0].person.student: group for group in groups.values()}
+        works = ((name, folder.read_work(t[0])) for name, t in teams.items())
         reference = {s.title: s.reference for s in scheme.sections}
-        handout = self.grader.assignment.handout
-        matches = similarity.find_matches(works, reference, handout)
+        assignment = self.grader.assignment
+        handouts = [*assignment.handout, *assignment.earlier]
+        matches = [
+            replace(match, student=record.person.student)
+            for match in similarity.find_matches(works, reference, handouts)
+            for record in teams[match.student]
+        ]
         folder.write("similarity.csv", similarity.similarity_sheet(matches))
         page = TEMPLATES.get_template("similarity.html")
         folder.write(
@@ -413,8 +423,11 @@ def _as_listed(record: Record, export: FilledExport) -> Record:
     person = record.person
     if not (row := export.rows.get(person.student)):
         return record
-    if row.late and not record.late:
-        record = replace(record, late=True, notes=["late", *record.notes])
+    if row.system == "Moodle" and not record.time:  # only it knows
+        notes = [note for note in record.notes if note != "late"]
+        record = replace(
+            record, late=row.late, notes=["late"] * row.late + notes
+        )
     members = [
         Person(f"{m.label}_{m.id}", m.name, m.system, m.id, m.email)
         for m in export.members.get(person.student, ())

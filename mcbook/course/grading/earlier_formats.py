@@ -151,6 +151,16 @@ def _adopt(markbook: Markbook) -> None:
             return CHANGED
         return folder.recall(("marked", student, _Marks(cells))) or ""
 
+    # Unless it was noted as changed, the work here is what was marked.
+    marks = markbook.rows_of(folder.marks)
+    records = []
+    for record in markbook.graded.records:
+        sources = version_of(record.key, marks.get(record.key, {}))
+        if sources != CHANGED:
+            version = replace(record.version, sources=sources)
+            record = replace(record, version=version)
+        records.append(record)
+    markbook.use(replace(markbook.graded, records=records))
     markbook.adopt_marks(version_of)
     written = markbook.rows_of(_last_grades(folder))
     if _last_grades(folder) == folder.grades:  # it may have been edited

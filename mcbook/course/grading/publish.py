@@ -6,6 +6,7 @@ student's pages are made again only if something on them has changed.
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
 from functools import cache
 from typing import Any
 
@@ -187,11 +188,11 @@ def _write_upload(
         folder.write(current, filled.data)
         yield f"Wrote {folder.path / current} for {filled.system}."
         yield from (f"  {line}" for line in filled.lines)
-        yield (
-            f"  It is made from the export that you gave on "
-            f"{folder.export.date}. If grades have been entered in "
-            f"{filled.system} since, give a fresh one as --sheet."
-        )
+        if folder.export.date != date.today().isoformat():
+            yield (
+                f"  It is made from the export of {folder.export.date}. Give a "
+                "fresh one to mcbook grade as --sheet."
+            )
     for path in sorted(folder.path.glob("upload-*")):
         if path.name != current and path.suffix != ".bak":
             yield (

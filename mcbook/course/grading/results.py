@@ -116,9 +116,11 @@ class ResultsFolder:
         if self._run_file.exists():
             self.read_settings()
         elif lab is None:
+            cause = "it is a file" if path.is_file() else "it has no run.json"
             raise CourseError(
-                f"{path} is not a folder of results: it has no run.json. Give "
-                "the folder that you named as --out of mcbook grade."
+                f"{path} is not a folder of results: "
+                f"{cause if path.exists() else 'it does not exist'}. Give the "
+                "folder that you named as --out of mcbook grade."
             )
         if lab not in (None, self.lab):
             raise CourseError(

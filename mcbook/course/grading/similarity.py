@@ -13,7 +13,7 @@ import builtins
 import keyword
 import re
 import zlib
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -25,11 +25,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from mcbook.course.grading.records import Block
+from mcbook.course.grading.records import Work
 from mcbook.course.grading.sheets import csv_bytes, normalized
 from mcbook.course.notebooks.cells import Cell
 
-Work = Mapping[str, Sequence[Block]]  # by the title of the section
 Hashes = NDArray[np.uint64]
 Floats = NDArray[np.float64]
 NO_HASHES: Hashes = np.empty(0, np.uint64)

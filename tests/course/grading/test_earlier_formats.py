@@ -53,6 +53,7 @@ def test_totals_are_read_and_then_migrated_unchanged(
     assert contents(course.out) == before
     Tab(course)
     assert totals(course.out) == expected
+    assert "changed since" not in course.text("grades.csv")
     record = json.loads(course.text("run.json"))
     assert (record["format"], record["seed"]) == (3, seed)
 

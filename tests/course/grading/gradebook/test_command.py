@@ -118,7 +118,6 @@ def test_a_folder_of_format_1(gradebook, tmp_path):
     assert table[1:] == ["ada,3,3", "bo_12_34_lab,3,3", "cy,,"]
 
 
-@pytest.mark.xfail(strict=True, reason="its marks are taken to be out of date")
 def test_a_folder_of_format_2(gradebook, tmp_path):
     folder = shutil.copytree(STORED / "format-2-whole", tmp_path / "old")
     table, output = gradebook([folder])
