@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from mcbook.course.grading.records import Work
 from mcbook.course.grading.reports.outline import Outline
-from mcbook.course.grading.similarity import Work
 from mcbook.course.notebooks.assignment import find_assignment
 from mcbook.course.notebooks.cells import Cell, read_cells
 from mcbook.course.notebooks.markers import CODE_GAP, TEXT_GAP, with_solutions

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+MAX_NAMED = 10  # students in one message
+
 
 class CourseError(ValueError):
     """A command cannot do what was asked; the message says what to change."""

@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
@@ -20,8 +22,19 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
 
 
+def serve(results):
+    """Return what the marking page prints until it is ready."""
+    command = [sys.executable, "-m", "mcbook", "mark", results, "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        printed = server.stdout.readline() + server.stdout.readline()
+        server.kill()
+    return re.sub(r":\d+/\S+", ":…", printed)
+
+
 def run(command):
     match shlex.split(command):
+        case ["mcbook", "mark", results]:
+            return serve(results)
         case ["mcbook", *words]:
             result = CliRunner().invoke(app, words, catch_exceptions=False)
             assert result.exit_code == 0, result.output
@@ -41,6 +54,7 @@ def run(command):
 def test_each_command_prints_what_the_page_shows(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    Path("policy.toml").write_text(*blocks("toml"))
     steps = "".join(blocks("console")).replace("\\\n", "").split("$ ")[1:]
     assert len(steps) > 10
     for step in steps:

@@ -18,10 +18,10 @@ from pathlib import Path
 from tqdm import tqdm
 
 from mcbook.course.checks.answers import TimeLimits
-from mcbook.course.errors import CourseError, abbreviated_list
+from mcbook.course.errors import MAX_NAMED, CourseError, abbreviated_list
 from mcbook.course.files import read_bytes
 from mcbook.course.grading import intake, similarity
-from mcbook.course.grading.earlier_formats import open_markbook
+from mcbook.course.grading.earlier_formats import open_results
 from mcbook.course.grading.gradebook.one_lab import (
     FilledExport,
     check_export,
@@ -36,11 +36,13 @@ from mcbook.course.grading.intake import (
     Submission,
     Upload,
 )
-from mcbook.course.grading.marking.markbook import MAX_NAMED, Markbook
+from mcbook.course.grading.marking.markbook import Markbook
+from mcbook.course.grading.marking.spreadsheets import Spreadsheets
 from mcbook.course.grading.publish import publish
 from mcbook.course.grading.records import (
     MarkScheme,
     Record,
+    Section,
     Version,
     outcome_from_json,
 )
@@ -147,38 +149,52 @@ class _ClassRun:
 
     def run(self, submissions: Sequence[tuple[Submission, Path]]) -> None:
         folder = self.folder
-        lab = self.grader.assignment.lab
         self._notice(self.grader.isolation.description)
         # Threads are enough: the work is done by the processes they wait on.
         with ThreadPoolExecutor(_cores()) as threads:
             try:
                 reference = self._check_reference(threads)
                 outline = Outline(self.grader.assignment, reference)
-                scheme = MarkScheme(lab.name, lab.worth, outline.sections)
                 with folder.locked():
-                    markbook = open_markbook(folder, scheme)
-                    self._collect_marks(markbook)
+                    sheets = self._open(outline)
                 records = self._grade_all(
-                    submissions, markbook, outline, threads
+                    submissions, sheets.markbook, outline, threads
                 )
             except BaseException:
                 self.grader.stop.set()  # or this would wait for every limit
                 threads.shutdown(cancel_futures=True)
                 raise
+        markbook = sheets.markbook
         with folder.locked():
-            self._collect_marks(markbook)
+            self._collect_marks(sheets)
             records += self._kept(markbook.graded.records, records)
             records = self._with_export(records)
-            self._compare(scheme, records)
-            markbook.use(GradedClass(scheme, records, self._notices))
+            self._compare(markbook.scheme, records)
+            markbook.use(GradedClass(markbook.scheme, records, self._notices))
             folder.write_class(markbook.graded)
             say = self.command.say
-            say("\n".join(publish(markbook, say, keeps_old_grades=True)))
+            say("\n".join(publish(sheets, say, keeps_old_grades=True)))
 
-    def _collect_marks(self, markbook: Markbook) -> None:
+    def _open(self, outline: Outline) -> Spreadsheets:
+        """Open the earlier results, under the lab's present mark scheme."""
+        assignment = self.grader.assignment
+        sheets = open_results(self.folder)
+        earlier = sheets.markbook.graded
+        sections: Sequence[Section] = outline.sections
+        if not assignment.solution and earlier.scheme.parts:
+            sections = earlier.scheme.sections
+            self._notice("The rubric and the reference are the last run's.")
+        scheme = MarkScheme(self.folder.lab, assignment.lab.worth, sections)
+        sheets.markbook.use(GradedClass(scheme, earlier.records))
+        if earlier.records:
+            sheets.follow_rubric(earlier.scheme, self._notice)
+        self._collect_marks(sheets)
+        return sheets
+
+    def _collect_marks(self, sheets: Spreadsheets) -> None:
         """Tie any new marks to the work that was there to be read."""
-        if markbook.graded.records:
-            markbook.synchronise(self._notice)
+        if sheets.markbook.graded.records:
+            sheets.synchronise(self._notice)
 
     def _check_reference(self, threads: Executor) -> list[Cell]:
         """Grade the reference solution, and return its cells with any plots."""

@@ -1,4 +1,4 @@
-"""Open a results folder of any format, as a `Markbook`.
+"""Open a results folder of any format, with its marks.
 
 Formats 1 and 2 kept no record of a student, so one is pieced together from what
 they wrote for people: the points from grades.csv, the hints from the feedback,
@@ -29,8 +29,9 @@ from mcbook.course.grading.marking.columns import (
     kind_of,
 )
 from mcbook.course.grading.marking.grades import CHANGED, Grade
-from mcbook.course.grading.marking.markbook import Cells, Markbook
+from mcbook.course.grading.marking.markbook import Markbook
 from mcbook.course.grading.marking.sheet import DECIMALS
+from mcbook.course.grading.marking.spreadsheets import Cells, Spreadsheets
 from mcbook.course.grading.records import (
     Block,
     Item,
@@ -75,46 +76,46 @@ REVIEW_BLOCK = re.compile(
 )
 
 
-def open_markbook(
-    folder: ResultsFolder, scheme: MarkScheme | None = None, saves: bool = True
-) -> Markbook:
-    """Open a folder, and if it `saves`, bring it to the present format.
-
-    Without a `scheme`, the folder must hold grades.
-    """
+def open_results(folder: ResultsFolder, saves: bool = True) -> Spreadsheets:
+    """Open a folder, and if it `saves`, bring it to the present format."""
     is_earlier = folder.format < FORMAT
     graded = (
         _earlier_class(folder, saves) if is_earlier else folder.read_class()
     )
-    if scheme:
-        graded = GradedClass(scheme, graded.records if graded else ())
-    if graded is None:
-        raise CourseError(
-            f"{folder.path} holds no grades yet. Let mcbook grade finish."
-        )
-    markbook = Markbook(folder, graded, saves)
+    nobody = GradedClass(MarkScheme(folder.lab, {}))
+    sheets = Spreadsheets(Markbook(folder, graded or nobody, saves))
     if is_earlier:
-        _adopt(markbook)
+        _adopt(sheets)
         if saves:
             written = folder.cache / "written.txt"
             if written.exists():
                 folder.note_written(read_text(written).split())
-            folder.write_class(markbook.graded)
+            folder.write_class(sheets.markbook.graded)
             folder.format = FORMAT
             folder.write_settings()
-    return markbook
+    return sheets
+
+
+def open_graded(folder: ResultsFolder, saves: bool = True) -> Spreadsheets:
+    """Do as `open_results` does, for a folder that must hold grades."""
+    sheets = open_results(folder, saves)
+    if not sheets.markbook.records:
+        raise CourseError(
+            f"{folder.path} holds no grades yet. Let mcbook grade finish."
+        )
+    return sheets
 
 
 def read_totals(path: Path, say: Callable[[str], None]) -> LabTotals:
     """Return a folder's totals and `say` any warnings, changing nothing."""
-    markbook = open_markbook(ResultsFolder(path), saves=False)
+    sheets = open_graded(ResultsFolder(path), saves=False)
     try:
-        warnings = markbook.synchronise(lambda notice: None)
+        warnings = sheets.synchronise(lambda notice: None)
     except CourseError as error:
         raise CourseError(f"In {path}: {error}") from error
     for warning in warnings:
         say(f"In {path}: {warning}")
-    return markbook.totals(markbook.grades())
+    return sheets.markbook.totals(sheets.markbook.grades())
 
 
 def _earlier_class(folder: ResultsFolder, saves: bool) -> GradedClass | None:
@@ -141,28 +142,25 @@ def _earlier_class(folder: ResultsFolder, saves: bool) -> GradedClass | None:
     return GradedClass(scheme, records) if records else None
 
 
-def _adopt(markbook: Markbook) -> None:
+def _adopt(sheets: Spreadsheets) -> None:
     """Take in the marks, and note what grades.csv held when it was written."""
+    markbook = sheets.markbook
     folder = markbook.folder
     details = _rows(folder.path / "submissions.csv")
-
-    def version_of(student: str, cells: Cells) -> str:
-        if CHANGED in details.get(student, {}).get("notes", ""):
-            return CHANGED
-        return folder.recall(("marked", student, _Marks(cells))) or ""
-
-    # Unless it was noted as changed, the work here is what was marked.
-    marks = markbook.rows_of(folder.marks)
-    records = []
-    for record in markbook.graded.records:
-        sources = version_of(record.key, marks.get(record.key, {}))
-        if sources != CHANGED:
-            version = replace(record.version, sources=sources)
-            record = replace(record, version=version)
-        records.append(record)
+    versions = {}  # of the work that each row of marks was given to
+    for student, cells in sheets.rows_of(folder.marks).items():
+        is_changed = CHANGED in details.get(student, {}).get("notes", "")
+        key = "marked", student, _Marks(cells)
+        versions[student] = CHANGED if is_changed else folder.recall(key) or ""
+    records = [
+        replace(r, version=replace(r.version, sources=versions[r.key]))
+        if versions.get(r.key, CHANGED) != CHANGED
+        else r
+        for r in markbook.records
+    ]
     markbook.use(replace(markbook.graded, records=records))
-    markbook.adopt_marks(version_of)
-    written = markbook.rows_of(_last_grades(folder))
+    sheets.adopt_marks(versions)
+    written = sheets.rows_of(_last_grades(folder))
     if _last_grades(folder) == folder.grades:  # it may have been edited
         names = file_names([r.person.student for r in markbook.records])
         for record in markbook.records:
@@ -171,7 +169,7 @@ def _adopt(markbook: Markbook) -> None:
             row = written.get(student, {})
             checked = Grade(markbook.scheme, record).points
             written[student] = _as_written(page, row, checked)
-    markbook.note_rows(written)
+    sheets.note_rows(written)
 
 
 class _Marks:

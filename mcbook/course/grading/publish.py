@@ -12,8 +12,8 @@ from typing import Any
 
 from mcbook.course.checks.answers import TOO_SLOW
 from mcbook.course.checks.lab import UNUSABLE
-from mcbook.course.errors import abbreviated_list
-from mcbook.course.files import fingerprint, read_bytes, write_keeping_old
+from mcbook.course.errors import MAX_NAMED, abbreviated_list
+from mcbook.course.files import fingerprint, read_bytes
 from mcbook.course.grading.gradebook.one_lab import FilledExport, fill_export
 from mcbook.course.grading.grader import digest
 from mcbook.course.grading.marking.columns import part_of
@@ -22,7 +22,8 @@ from mcbook.course.grading.marking.grades import (
     grade_sheet,
     submission_sheet,
 )
-from mcbook.course.grading.marking.markbook import MAX_NAMED, Markbook
+from mcbook.course.grading.marking.markbook import Markbook
+from mcbook.course.grading.marking.spreadsheets import Spreadsheets
 from mcbook.course.grading.reports import feedback, feedback_zip
 from mcbook.course.grading.reports.pages import Pages
 from mcbook.course.grading.results import ResultsFolder
@@ -32,7 +33,7 @@ STUDENT_PAGES = ("feedback/{}.txt", "feedback/{}.html", "review/{}.html")
 
 
 def publish(
-    markbook: Markbook,
+    sheets: Spreadsheets,
     notice: Callable[[str], None],
     with_zips: bool = True,
     keeps_old_grades: bool = False,
@@ -42,8 +43,9 @@ def publish(
     The zips are large. Unless `with_zips` they are removed once they are out
     of date, so that old feedback cannot be uploaded by mistake.
     """
+    markbook = sheets.markbook
     folder = markbook.folder
-    warnings = markbook.synchronise(notice)
+    warnings = sheets.synchronise(notice)
     grades = markbook.grades()
     pages = Pages(markbook.scheme, grades, markbook.out_of(grades))
     warnings += _class_warnings(markbook, pages)
@@ -56,14 +58,13 @@ def publish(
     folder.write("report.html", pages.report(notices, has_similarity))
 
     # The rows are noted first, so that a kill cannot make them look typed.
-    markbook.note_rows({g.student: _row(g) for g in grades})
+    sheets.note_rows({g.student: _row(g) for g in grades})
     sheet = grade_sheet(markbook.scheme, grades)
-    kept = write_keeping_old(folder.grades, sheet) if keeps_old_grades else None
-    if kept := folder.write("grades.csv", sheet) or kept:
-        notice(f"The earlier sheet differed, and is kept as {kept}")
+    if kept := folder.write("grades.csv", sheet, keeps_old_grades):
+        notice(f"The sheet as you left it is kept as {kept}")
     report = [
         *warnings,
-        f"Wrote {folder.grades}. Open {folder.path}/report.html",
+        f"Wrote {folder.grades}. Open {folder.path / 'report.html'}",
     ]
     filled = None
     if export := folder.export:
@@ -122,7 +123,7 @@ def _class_warnings(markbook: Markbook, pages: Pages) -> Iterator[str]:
     if unused := [part_of(c) for c in markbook.parts if c not in used]:
         yield (
             f"Nobody has a mark for {', '.join(unused)}. To leave a part out, "
-            "untick it in mcbook mark, or delete its column from marks.csv."
+            "say so in mcbook mark, or delete its column from marks.csv."
         )
     if markbook.left_out:
         yield (
@@ -159,6 +160,9 @@ def _write_student_pages(folder: ResultsFolder, pages: Pages) -> bool:
             for path, text in zip(paths, texts, strict=True):
                 folder.write(path, text)
             now[name] = digest([inputs, _stamps(folder, paths)])
+    for name in set(known or ()) - now.keys():
+        for page in STUDENT_PAGES:
+            folder.remove(page.format(name))
     if now != known:
         folder.remember(("pages",), now)
     return now != known
@@ -204,13 +208,19 @@ def _write_upload(
 def _write_zips(
     folder: ResultsFolder, pages: Pages, filled: FilledExport | None
 ) -> Iterator[str]:
-    participants = {}  # in Moodle
-    if filled and filled.system == "Moodle":
+    # A worksheet tells a participant's number from a team's, or from nobody's.
+    people = (grade.record.person for grade in pages.grades)
+    participants = {p.student: p.id for p in people if p.system == "Moodle"}
+    if filled and filled.is_worksheet:
         participants = {student: row.id for student, row in filled.rows.items()}
     files: dict[str, dict[str, bytes]] = {s: {} for s in feedback_zip.NAMES}
     packed = set()
     for grade in pages.grades:
-        if grade.record.file and not grade.unfinished:
+        if (
+            grade.record.file
+            and grade.total is not None
+            and not grade.unfinished
+        ):
             for system, name, data in _returns(
                 folder, pages, grade, participants
             ):
@@ -232,7 +242,7 @@ def _write_zips(
     ]
     if others:
         yield (
-            "  Not in it, so send their pages from the folder feedback: "
+            "  Not in it, though the folder feedback has a page for each: "
             f"{', '.join(others)}"
         )
 
@@ -245,8 +255,7 @@ def _returns(
 ) -> Iterator[tuple[str, str, bytes]]:
     """Yield each system that can take a student's feedback, and its file."""
     record, person = grade.record, grade.record.person
-    own_id = person.id if person.system == "Moodle" else None
-    participant = own_id or participants.get(grade.student)
+    participant = participants.get(grade.student)
     if not participant and person.system != "Canvas":
         return
     name = pages.file_names[grade.student]

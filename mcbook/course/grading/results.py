@@ -4,7 +4,7 @@
     marks/*.jsonl      every mark that was given (see `marking.history`)
     data/class.json    the mark scheme, and a `Record` of each student
     data/files/DIGEST  students' work, and the export that --sheet named
-    data/*.log         what was written or read before, to show later edits
+    data/*.log         what was written or read before, and a spare of marks/
     records/KEY.json   outcomes, under a digest of their key: safe to delete
 
 `earlier_formats` reads the folders of earlier releases.
@@ -81,7 +81,10 @@ class Log:
 
     def read_new(self) -> Iterator[Any]:
         """Yield the values that have been added since the last call."""
-        if not self.path.exists() or self.path.stat().st_size <= self._position:
+        size = self.path.stat().st_size if self.path.exists() else 0
+        if size < self._position:  # an earlier copy has been put in its place
+            self._position = 0
+        if size == self._position:
             return
         with self.path.open("rb") as file:
             file.seek(self._position)
@@ -221,7 +224,9 @@ class ResultsFolder:
         self._written.update(self._digests_written.read_new())
         self._digests_written.append(set(digests) - self._written)
 
-    def write(self, name: str, content: str | bytes) -> Path | None:
+    def write(
+        self, name: str, content: str | bytes, keeps_old: bool = False
+    ) -> Path | None:
         """Write a page or a sheet. Return the copy kept of an edited one."""
         if isinstance(content, str):
             content = content.encode(errors="replace")
@@ -229,11 +234,20 @@ class ResultsFolder:
         new = digest(content)
         old = digest(read_bytes(path)) if path.exists() else None
         self.note_written([new])
-        if old and old not in self._written:
-            return write_keeping_old(path, content)
+        is_edited = old is not None and old not in self._written
+        if is_edited or keeps_old:
+            copy = write_keeping_old(path, content)
+            return copy if is_edited else None
         if old != new:
             write_bytes(path, content)
         return None
+
+    def remove(self, name: str) -> None:
+        """Delete a page, unless it has been edited."""
+        path = self.path / name
+        self.note_written([])
+        if path.exists() and digest(read_bytes(path)) in self._written:
+            path.unlink()
 
 
 def file_names(students: Sequence[str]) -> dict[str, str]:

@@ -41,7 +41,7 @@ def test_a_notebook_comes_back_with_feedback_under_each_answer(written):
     assert "6 of 11 points" in cells[0]
     assert "square does not pass" in cells[cells.index(theirs[2]) + 1]
     assert "Missed (−1): Finds $2x$." in cells[-1]
-    assert "Use $x< y$. < img src=x>" in cells[-1]
+    assert r"Use $x\lt y$. &lt;img src=x>" in cells[-1]
     assert not any(words in data for words in (*SOLUTIONS, b"secret"))
 
 
@@ -55,7 +55,10 @@ def test_each_kind_of_file_comes_back_as_that_kind(course):
         "e_5_55_report.docx": "?",
     }
     course.hand_in(files | {"f_6_text.html": "Sorry"})
-    assert "from the folder feedback: e_5, f_6" in course.grade()
+    assert "a page for each: c_3, d_4, e_5, f_6" in course.grade()
+    for student in ("c_3", "d_4", "e_5", "f_6"):
+        course.type(student, {"total": 1})
+    assert "a page for each: e_5, f_6" in course.grade()
     received = from_canvas(course, files)
     exec(script := received["1"]["sums.py"].decode(), names := {})
     assert names["double"](2) == 4
@@ -63,9 +66,9 @@ def test_each_kind_of_file_comes_back_as_that_kind(course):
     with zipfile.ZipFile(io.BytesIO(received["2"]["all.zip"])) as archive:
         assert b"2 of 5 points" in archive.read("feedback.html")
     page = pypdfium2.PdfDocument(received["3"]["report.pdf"])[0]
-    assert "could not grade" in page.get_textpage().get_text_bounded()
+    assert "1 of 5 points" in page.get_textpage().get_text_bounded()
     nbformat.validate(cut := nbformat.reads(received["4"]["cut.ipynb"], 4))
-    assert "cut short" in cut.cells[0].source
+    assert "1 of 5 points" in cut.cells[0].source
 
 
 def test_moodle_gets_a_page_with_the_students_own_work(course):
@@ -99,3 +102,14 @@ def test_items_are_called_missed_only_if_that_is_known(written, mark, missed):
     page = written.text("feedback/twobo_12.html")
     assert page.count("Missed") == missed
     assert "cost no points" not in page
+
+
+def test_a_number_that_the_worksheet_disowns_gets_no_feedback(course):
+    (sheet := course.root / "worksheet.csv").write_text(WORKSHEET, "utf-8")
+    names = "Team A_31", "Bo Two_32"
+    course.hand_in(
+        {f"{n}_assignsubmission_file/a.py": course.BOTH for n in names}
+    )
+    assert "a page for each: Team A_31" in course.grade("--sheet", sheet)
+    received = moodle_feedback(course.out / "feedback-moodle.zip", ["31", "32"])
+    assert list(received) == ["32"]

@@ -168,7 +168,8 @@ def test_marks_follow_the_id_when_a_name_changes(marked, keeps_old_file):
     again = marked.zipped({"newada_11_501_sums.ipynb": old.read_bytes()})
     if not keeps_old_file:
         old.unlink()
-    marked.grade(of=[marked.folder, again])
+    assert "copied" not in marked.grade(of=[marked.folder, again])
+    assert marked.rows("marks.csv")["newada_11"]["double"] == ""
     assert marked.totals() == {"newada_11": "10", BO: "3.5"}
     assert list(marked.rows("marks.csv")) == ["newada_11", BO]
     assert uploaded(marked) == {"11": "10", "12": "3.5"}
@@ -187,5 +188,63 @@ def test_a_student_with_no_submission_can_be_given_0(marked, sheet, name):
 
 def test_deleting_a_mark_is_announced(marked):
     (marked.out / "marks.csv").unlink()
-    assert f"no longer count, for {ADA}, {BO}" in marked.grade()
+    assert f"no longer counted: {ADA} ({SECOND}: 4)" in marked.grade()
     assert marked.totals() == {ADA: "5", BO: "2"}
+
+
+@pytest.mark.parametrize("name", ["zed", "Zed"])
+def test_a_zero_for_missing_work_is_flagged_when_the_work_comes(graded, name):
+    graded.type(name, {"total": 0})
+    graded.grade()
+    graded.hand_in({"zed.py": graded.BOTH})
+    graded.grade()
+    assert "changed since" in graded.statuses()["zed"]
+
+
+def test_a_mark_typed_into_the_grades_may_be_for_replaced_work(marked):
+    old = marked.rows()
+    marked.hand_in({ADAS_FILE: marked.answers("Ada One says $x^2$.") + b" "})
+    marked.hand_in({"twobo_12_502_sums.ipynb": marked.answers(code="x = 1")})
+    marked.grade()
+    old[ADA]["total"] = old[BO]["total"] = 4
+    marked.save(old, "grades.csv")
+    marked.grade()
+    assert uploaded(marked) == {"11": "4"}
+
+
+def test_an_old_marks_sheet_keeps_what_was_typed_into_the_grades(graded):
+    old = graded.rows("marks.csv")
+    graded.type("bo", {"square": 1, "Tutor": "me"}, "grades.csv")
+    assert "'Tutor' is not counted" in graded.grade()
+    graded.save(old)
+    graded.grade()
+    assert graded.totals()["bo"] == "3"
+
+
+def test_one_mark_for_all_is_not_added_to_the_parts_in_silence(marked):
+    marked.type(ADA, {"manual": 2})
+    assert "add up to 7 of 6" in marked.grade()
+    marked.type(BO, {"manual": 2.5}, "grades.csv")
+    marked.grade()
+    assert uploaded(marked) == {"12": "4.5"}
+    marked.type(BO, {THIRD: 1})
+    assert "parts were marked after manual" in marked.grade()
+    assert uploaded(marked) == {}
+
+
+def test_a_new_or_renamed_part_is_to_be_marked(marked):
+    marked.edit(marked.lab, "Problem 3: slopes", "Slopes")
+    assert "no longer has Problem 3" in marked.grade()
+    assert marked.statuses()[ADA] == "unfinished: 1 of 2 marked"
+    assert marked.rows("marks.csv")[ADA]["left out: Problem 3"] == "1"
+    marked.edit(marked.lab, "## Slopes", "## Problem 3: slopes")
+    marked.grade()
+    assert uploaded(marked) == {"11": "10", "12": "3.5"}
+    marked.add_section("Problem 4: more", "(1 point) Yes.")
+    marked.grade()
+    assert marked.statuses()[ADA] == "unfinished: 2 of 3 marked"
+
+
+def test_a_typed_mark_is_flagged_if_its_maximum_changes(marked):
+    marked.edit(marked.lab, "(1 point) Draws", "(4 points) Draws")
+    assert "the rubric of Problem 3 has changed" in marked.grade()

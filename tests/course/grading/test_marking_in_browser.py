@@ -98,6 +98,14 @@ def test_clicks_overrides_undo_and_a_second_tab(written, page, browser):
         expect(other.locator("#message")).to_contain_text("somewhere else")
         expect(other.locator("#name")).to_have_text("oneada")
 
+        # The cursor stays in one tab's comment while the other adds to it.
+        press(page, "ArrowLeft", "c")
+        other.fill("#comment", "Theirs.")
+        press(other, "Enter")
+        page.evaluate("dispatchEvent(new Event('focus'))")
+        expect(page.locator("#comment")).to_have_value("Theirs.")
+        press(page, "Escape", "ArrowRight")
+
         press(page, "u")
         expect(page.locator("#work h2")).to_contain_text("Problem 2")
         expect(page.locator("#total")).to_contain_text("7.5 of 11")

@@ -168,10 +168,37 @@ def test_a_mark_is_for_the_work_that_was_on_screen(written, tab):
     assert "changed since" not in tab.change(SECOND, text="4")["panel"]
 
 
-def test_a_change_to_the_rubrics_points_is_flagged(written, tab):
+@pytest.mark.parametrize(
+    ("old", "new", "is_flagged"),
+    [
+        ("(2.5 points)", "(3 points)", True),
+        ("Is polite.", "Has a plot.", True),
+        ("Is polite.", "Is polite!", False),
+    ],
+)
+def test_a_change_to_the_rubric_is_flagged_unless_slight(
+    written, tab, old, new, is_flagged
+):
     tab.change(SECOND, items=[POLITE])
-    written.edit(written.lab, "(2.5 points)", "(3 points)")
-    assert "the rubric of Problem 2 has changed" in written.grade()
+    written.edit(written.lab, old, new)
+    assert ("rubric of Problem 2 has changed" in written.grade()) == is_flagged
+    if not is_flagged:
+        assert "Missed (−1.5)" in written.text(f"feedback/{ADA}.txt")
+    tab.publisher.publish()
+    assert "rubric has changed" in tab.change(SECOND, text="1")["error"]
+
+
+def test_a_merge_that_puts_an_older_file_over_yours_loses_nothing(written, tab):
+    tab.change(SECOND, text="1")
+    copy = shutil.copytree(written.out / "marks", written.root / "copy")
+    tab.change(SECOND, items=[POLITE])
+    tab.finish()
+    shutil.copytree(copy, written.out / "marks", dirs_exist_ok=True)
+    tab.open(ADA, "Problem 3")
+    tab.change(THIRD, text="2")
+    assert "Final: 1 of 2" in tab.finish()
+    written.grade()
+    assert "Missed (−1.5)" in written.text(f"feedback/{ADA}.txt")
 
 
 def test_a_question_can_be_left_out_and_taken_back(written, tab):

@@ -69,6 +69,7 @@ def test_a_file_that_is_taken_out_of_the_class_leaves_the_grades(graded):
     (graded.folder / "bo.py").unlink()
     assert "not in this one: bo" in graded.grade()
     assert list(graded.totals()) == ["ada", "cy"]
+    assert not list(graded.out.glob("*/bo.*"))
 
 
 @pytest.mark.slow

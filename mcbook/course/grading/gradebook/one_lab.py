@@ -26,6 +26,7 @@ class FilledExport:
     column: str  # the title, which names the same column in a later call
     rows: Mapping[str, Student]  # by `Person.student`; a team has its own id
     members: Mapping[str, Sequence[Student]]  # of each team in `rows`
+    is_worksheet: bool  # so the ids in `rows` are Moodle's participants
 
 
 def check_export(path: Path, lab: str, column: str | None) -> str:
@@ -70,7 +71,15 @@ def fill_export(
         *export.advice(),
     ]
     data = export.table.to_bytes()
-    return FilledExport(export.system, data, lines, chosen.title, rows, members)
+    return FilledExport(
+        export.system,
+        data,
+        lines,
+        chosen.title,
+        rows,
+        members,
+        export.one_assignment,
+    )
 
 
 def _as_team(members: Sequence[Student], id: str) -> Student:

@@ -113,10 +113,8 @@ class Grade:
         section = section_of(self.scheme, column)
         if not section or not (mark := self.marks.get(column)):
             return None
-        if mark.items is not None:
-            given = [item for item in section.items if item.text in mark.items]
-            if len(given) == len(mark.items):
-                return given
+        if (given := mark.items_in(section)) is not None:
+            return given
         if mark.value == section.points:
             return [item for item in section.items if item.points > 0]
         return [] if mark.value == 0 else None

@@ -187,11 +187,16 @@ class Sheet:
                     f"{file}, row {self._numbers[name]}: {name!r} has marks, "
                     f"but no submission. {advice}"
                 )
+        for title in self.unknown_titles():
+            yield f"{file}: the column {title!r} is not counted."
+
+    def unknown_titles(self) -> Iterator[str]:
+        """Yield the title of each column that is filled in but unknown."""
         known = {self._names, self._table.find(REVISION)}
         known.update(self.columns.values())
         for index, title in enumerate(self._table.header):
             if index not in known and any(r[index] for r in self.rows.values()):
-                yield f"{file}: the column {title!r} is not counted."
+                yield title
 
     def _index(self, number: int, row: Row) -> None:
         file = self.path.name

@@ -6,6 +6,7 @@ A cookie would not do, as browsers send one to every port of a host.
 
 import logging
 import os
+import re
 import secrets
 import signal
 import socket
@@ -27,7 +28,7 @@ from pygments.lexers import PythonLexer
 from werkzeug.serving import make_server
 
 from mcbook.course.errors import CourseError
-from mcbook.course.grading.earlier_formats import open_markbook
+from mcbook.course.grading.earlier_formats import open_graded
 from mcbook.course.grading.grader import digest
 from mcbook.course.grading.marking.columns import maximum_of, part_of
 from mcbook.course.grading.marking.markbook import Markbook
@@ -44,6 +45,7 @@ from mcbook.course.grading.results import ResultsFolder
 HOST = "127.0.0.1"
 PAUSE_SECONDS = 0.5  # without a change, before the folder is written again
 LARGEST_REQUEST = 2**20
+NAMES_NOBODY = re.compile("Final: |Wrote |  Entered |Left out, |Nobody ")
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; "
     "connect-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; "
@@ -71,7 +73,8 @@ class Publisher:
         self._say = say
         self._lock = threading.Lock()
         with self.folder.locked():
-            self.markbook = open_markbook(self.folder)
+            self._sheets = open_graded(self.folder)
+            self.markbook = self._sheets.markbook
             self._class_stamp = _stamp(self.folder.class_file)
             self.publish()
 
@@ -82,13 +85,29 @@ class Publisher:
                 self.markbook.use(folder.read_class() or self.markbook.graded)
                 self._class_stamp = stamp
             folder.read_settings()
-            report = publish(self.markbook, self._say, with_zips)
+            report = publish(self._sheets, self._say, with_zips)
             self.required = self.markbook.grades()[0].required
         return report
 
+    def finish(self) -> list[str]:
+        """Write the zips too, and say how much of the marking is done."""
+        try:
+            report = self.publish(with_zips=True)
+        except CourseError as error:
+            raise CourseError(
+                f"{error} Your marks are saved, but the sheets and uploads are "
+                "not up to date."
+            ) from error
+        grades = self.markbook.grades()
+        final = [g for g in grades if g.total is not None and not g.unfinished]
+        summary = f"Final: {len(final)} of {len(grades)} totals."
+        if self.markbook.parts and not self.required:
+            summary += " They are the checks' alone, as no question is marked."
+        return [summary, *report]
+
     def set_left_out(self, column: str, is_left_out: bool) -> None:
         with self._lock, self.folder.locked():
-            self.markbook.set_left_out(column, is_left_out)
+            self._sheets.set_left_out(column, is_left_out)
         self.publish()
 
     def watch(self, stop: threading.Event) -> None:
@@ -248,9 +267,9 @@ def _act(
             if column := session.questions[place.question].part:
                 publisher.set_left_out(column, is_left_out)
         case {"finish": True}:
-            report = publisher.publish(with_zips=True)
+            report = publisher.finish()
             if place.hides_names:
-                report = [line for line in report if line.startswith("Wrote")]
+                report = [line for line in report if NAMES_NOBODY.match(line)]
             reply["report"] = "\n".join(report)
     return place
 
@@ -347,4 +366,4 @@ def serve(
             opener.start()
         server.serve_forever()
     stop.set()
-    say("\n".join(publisher.publish(with_zips=True)))
+    say("\n".join(publisher.finish()))

@@ -20,7 +20,6 @@ from mcbook.course.grading.marking.columns import (
     kind_of,
     maximum_of,
     part_of,
-    section_of,
 )
 from mcbook.course.grading.marking.grades import Grade
 from mcbook.course.grading.marking.history import Mark, Value
@@ -146,9 +145,11 @@ class Session:
     def state(self, place: Place, column: str) -> dict[str, Any]:
         """Return what a tab sends back, to show what it had on screen."""
         record = self.grades[place.student].record
+        mark = self.markbook.new_mark(record, column, None)
         return {
             "seen": _content(self.standing(place, column)),
-            "version": self.markbook.digests(record, column),
+            "version": mark.version,
+            "rubric": digest(mark.rubric),
         }
 
     def used_comments(self, column: str) -> list[str]:
@@ -170,13 +171,16 @@ class Session:
             raise CourseError(ELSEWHERE)
         record = self.grades[place.student].record
         version = [str(digest) for digest in request["version"]]
-        replaces = [mark.id for mark in standing]
-        mark = Mark(record.key, column, None, version, replaces)
+        mark = replace(
+            self.markbook.new_mark(record, column, None), version=version
+        )
+        if request["rubric"] != digest(mark.rubric):
+            raise CourseError("The rubric has changed, so that was not saved.")
         if request.get("items") is None:
             value = self._value(column, str(request["text"]))
             mark = replace(mark, value=value)
         else:
-            mark = self._with_items(mark, request["items"])
+            mark = _with_items(mark, request["items"])
         self._save(record, [mark])
         return mark
 
@@ -221,20 +225,6 @@ class Session:
         if fault := self.markbook.range_fault(column, number):
             raise CourseError(f"Not saved: {part_of(column) or column} {fault}")
         return number
-
-    def _with_items(self, mark: Mark, texts: Sequence[str]) -> Mark:
-        section = section_of(self.markbook.scheme, mark.column)
-        rubric = section.items if section else []
-        given = [item for item in rubric if item.text in texts]
-        if not rubric or set(texts) != {item.text for item in given}:
-            raise CourseError("The rubric has changed, so that was not saved.")
-        points = max(0.0, round(sum(item.points for item in given), DECIMALS))
-        return replace(
-            mark,
-            value=float(points),
-            items=[item.text for item in given],
-            rubric=[item.points for item in rubric],
-        )
 
     def _save(self, record: Record, marks: Sequence[Mark]) -> None:
         self.markbook.history.add(marks)
@@ -311,6 +301,15 @@ def comment_lines(mark: Mark | None) -> list[str]:
     return [line.strip() for line in text.split("\n") if line.strip()]
 
 
+def _with_items(mark: Mark, texts: Sequence[str]) -> Mark:
+    given = {text: points for text, points in mark.rubric if text in texts}
+    if not mark.rubric or given.keys() != set(texts):
+        raise CourseError("The rubric has changed, so that was not saved.")
+    points = sum(points for text, points in mark.rubric if text in given)
+    value = float(max(0, round(points, DECIMALS)))
+    return replace(mark, value=value, items=list(given))
+
+
 def _content(marks: Sequence[Mark]) -> str:
     """Return a digest of what some marks say, whoever gave them."""
     said = {
@@ -323,7 +322,7 @@ def _without_name(work: Work, record: Record) -> Work:
     """Hide the student's name and id wherever their work has them."""
     person = record.person
     words = [
-        w[0].upper() + w[1:] for w in re.findall(r"[^\W\d_]{3,}", person.name)
+        w[0].upper() + w[1:] for w in re.findall(r"[^\W\d_]{2,}", person.name)
     ]
     words += [w for w in (person.email, person.id) if len(w) > 3]
     if not words:

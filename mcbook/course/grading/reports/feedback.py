@@ -149,8 +149,16 @@ def _on_mark(grade: Grade, column: str, subject: str) -> Remark:
 
 
 def _inert(markdown: str) -> str:
-    """Keep Markdown and mathematics, but no tag or picture."""
-    return re.sub(r"<(?=[\w/!?])|!(?=\[)", r"\g<0> ", markdown)
+    """Keep Markdown, mathematics and code, but no tag or picture."""
+    pieces = re.split(r"(\$\$[^$]+\$\$|\$[^$]+\$|`[^`]+`)", markdown)
+    pieces[::2] = [
+        text.replace("<", "&lt;").replace("![", "!\\[") for text in pieces[::2]
+    ]
+    pieces[1::2] = [
+        piece.replace("<", r"\lt ") if piece[0] == "$" else piece
+        for piece in pieces[1::2]
+    ]
+    return "".join(pieces)
 
 
 def _literal(text: str) -> str:

@@ -50,7 +50,8 @@ async function send(action, place = view.place) {
   sessionStorage.place = JSON.stringify(view.place);
   sessionStorage.done = JSON.stringify(done.slice(-1000));
   show();
-  if (view.error) fail(view.error);
+  const lost = change?.text?.length > 9 ? ` You typed: ${change.text}` : "";
+  if (view.error) fail(view.error + lost);
   else if (change && view.work) fail("This work has just been replaced.");
   else tell(view.news);
   if (view.report) openDialog().append(textBlock(view.report));
@@ -82,8 +83,9 @@ function patch(old, fresh) {
   }
   if (!old.attributes) return void (old.nodeValue = fresh.nodeValue);
   const { value, checked } = fresh;
-  const typed = old === document.activeElement && old.dataset.column;
   const text = old.value;
+  const isTyped =
+    old === typing || (old === document.activeElement && text?.trim() === value);
   for (const name of old.getAttributeNames()) {
     if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   }
@@ -94,7 +96,7 @@ function patch(old, fresh) {
     old.childNodes[i] ? patch(old.childNodes[i], child) : old.append(child),
   );
   if (old.matches("input, textarea, select")) {
-    const wanted = typed ? text : value;
+    const wanted = isTyped ? text : value;
     if (old.value !== wanted) old.value = wanted;
     old.checked = checked;
   }
