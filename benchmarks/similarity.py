@@ -52,10 +52,12 @@ CHECK = re.compile(r"\A(lab\.check|check_notebook)\(")
 CELL_SECONDS = 10
 LABS = {
     "integration": "tuned on",
-    "importance": "held out",
-    "inversion": "held out",
-    "rejection": "held out",
-    "swindles": "held out",
+    "importance": "tuned on",
+    "inversion": "tuned on",
+    "rejection": "tuned on",
+    "swindles": "tuned on",
+    "generators": "held out",
+    "qmc": "held out",
 }
 SMALL_CLASSES = (2, 5, 10, 20)
 COPIES = 5  # in a class of 20

@@ -110,9 +110,9 @@ class Kind(NamedTuple):
     least: int  # that can be enough, if it is most of a short reference
 
 
-# The numbers were chosen on independent answers to the integration lab alone.
-CODE = Kind("code", CODE_TOKEN, _hash_code, 8, 0.7, 240, 160)
-PROSE = Kind("prose", PROSE_TOKEN, _hash_word, 3, 0.2, 25, 12)
+# The numbers were chosen on independent answers to five of the labs.
+CODE = Kind("code", CODE_TOKEN, _hash_code, 8, 0.7, 300, 160)
+PROSE = Kind("prose", PROSE_TOKEN, _hash_word, 3, 0.2, 30, 12)
 OUTPUT = Kind("output", OUTPUT_TOKEN, _hash, 3, 0.7, 30, 30)
 KINDS = (CODE, PROSE, OUTPUT)
 

@@ -15,6 +15,9 @@ from playwright.sync_api import expect
 pytestmark = pytest.mark.browser
 
 ADA, BO = "oneada_11", "twobo_12"
+KEYS_AT_ONCE = """keys => keys.forEach(key =>
+    document.dispatchEvent(
+        new KeyboardEvent('keydown', {key, cancelable: true})))"""
 
 
 @contextmanager
@@ -61,8 +64,9 @@ def test_a_class_is_marked_by_keys_and_survives_a_kill(written, page):
         expect(page.locator("#student math")).to_have_count(1)
         expect(page.locator("#reference")).to_contain_text("The model answer.")
         # All at once, so that the keys come faster than the replies.
-        press(page, "a", "Enter", "2", "Enter", "a", "2", "c")
-        page.keyboard.type("Draw it, 1 plot.")
+        keys = ["a", "Enter", "2", "Enter", "a", "2", "c", *"Draw it, 1 plot."]
+        page.evaluate(KEYS_AT_ONCE, keys)
+        expect(page.locator("#comment")).to_have_value("Draw it, 1 plot.")
         press(page, "Enter", "Enter", "0", "q")
         expect(page.locator("#left")).to_have_text("0 left")
         server.kill()
@@ -94,24 +98,26 @@ def test_clicks_overrides_undo_and_a_second_tab(written, page, browser):
         expect(page.locator("#name")).to_have_text("oneada")
         expect(page.locator("#total")).to_contain_text("5.5 of 11")
 
-        press(other, "1", "Enter")
+        other.evaluate(KEYS_AT_ONCE, ["1", "Enter"])
         expect(other.locator("#message")).to_contain_text("somewhere else")
         expect(other.locator("#name")).to_have_text("oneada")
 
         # The cursor stays in one tab's comment while the other adds to it.
-        press(page, "ArrowLeft", "c")
+        page.click("#previous")
+        press(page)
+        page.click("#comment")
         other.fill("#comment", "Theirs.")
         press(other, "Enter")
         page.evaluate("dispatchEvent(new Event('focus'))")
         expect(page.locator("#comment")).to_have_value("Theirs.")
-        press(page, "Escape", "ArrowRight")
+        page.click("#following")
 
-        press(page, "u")
+        page.click("#undo")
         expect(page.locator("#work h2")).to_contain_text("Problem 2")
         expect(page.locator("#total")).to_contain_text("7.5 of 11")
         page.check("#hides_names")
         expect(page.locator("#name")).to_have_text(re.compile(r"Student \d"))
-        press(page, "s")
+        page.click("#class")
         expect(page.locator("dialog")).to_contain_text("Student 2")
         assert "oneada" not in page.content()
         page.locator("dialog td button").nth(3).click()

@@ -1,6 +1,7 @@
 // Sends each action to the server, one at a time, and shows the reply.
 
 const TYPING_PAUSE = 800; // milliseconds, after which a comment is saved
+const READING_PAUSE = 1000; // after a failure, in which keys are habit
 const FIELD_KEYS = ["c", "o", "p"];
 const element = (id) => document.getElementById(id);
 
@@ -9,6 +10,7 @@ const done = JSON.parse(sessionStorage.done ?? "[]"); // changes, to undo
 let queue = Promise.resolve();
 let waiting = 0;
 let failures = 0;
+let failedAt = -Infinity;
 let typing = null; // a field whose text is not yet sent
 let held = null; // keys that wait for a field
 let timer;
@@ -34,6 +36,7 @@ function tell(text, isError = false) {
 
 function fail(text) {
   failures += 1;
+  failedAt = performance.now();
   tell(text, true);
 }
 
@@ -192,6 +195,7 @@ function onKey(event) {
   const find = () => document.querySelector(`[data-key="${CSS.escape(key)}"]`);
   if (!find() && !(waiting && key.length === 1)) return;
   event.preventDefault();
+  if (performance.now() < failedAt + READING_PAUSE) return;
   if (FIELD_KEYS.includes(key)) focusInTurn(find);
   else if (!event.repeat || key.startsWith("Arrow")) {
     enqueue(() => activate(find()));
