@@ -88,11 +88,17 @@ class Log:
             return
         with self.path.open("rb") as file:
             file.seek(self._position)
-            lines, end, _ = file.read().rpartition(b"\n")
-        self._position += len(lines + end)
-        for line in lines.split(b"\n"):
-            with suppress(ValueError):  # it was cut short, so never confirmed
+            lines = file.read().splitlines(keepends=True)
+        for line in lines:
+            try:
                 yield json.loads(line)
+            except ValueError:
+                if line.rstrip(b", \r\n").endswith(b'"}'):
+                    raise CourseError(f"{self.path} is damaged.") from None
+                # It is blank, or a kill cut it short, or it is being written.
+                if not line.endswith((b"\n", b"\r")):
+                    return
+            self._position += len(line)
 
 
 class ResultsFolder:

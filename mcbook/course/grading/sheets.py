@@ -21,6 +21,12 @@ from mcbook.course.files import decode_with_encoding, read_bytes
 
 SEPARATORS = ",;\t|"
 FORMULA = re.compile(r"\s*[=+\-@]")
+# "Max", "Min" and "Sum" are left out, as they are also students' names.
+SUMMARY = re.compile(
+    r"((class|overall|grand) )?"
+    r"(totals?|averages?|avg|mean|median|minimum|maximum|count)"
+    r"( (score|mark|grade|point)s?)?:?"
+)
 LARGEST_SHEET = 20 * 2**20
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .xls
 

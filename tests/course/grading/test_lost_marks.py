@@ -248,3 +248,11 @@ def test_a_new_or_renamed_part_is_to_be_marked(marked):
 def test_a_typed_mark_is_flagged_if_its_maximum_changes(marked):
     marked.edit(marked.lab, "(1 point) Draws", "(4 points) Draws")
     assert "the rubric of Problem 3 has changed" in marked.grade()
+
+
+@pytest.mark.parametrize("sheet", ["marks.csv", "grades.csv"])
+@pytest.mark.parametrize("name", ["Average", ""])
+def test_a_footer_is_no_student(graded, sheet, name):
+    graded.type(name, {"double": 4, "total": 3.5}, sheet)
+    graded.grade()
+    assert graded.totals() == {"ada": "5", "bo": "2", "cy": ""}

@@ -158,6 +158,19 @@ def test_the_pages_marks_outlast_the_sheet_and_a_cut_line(written, tab):
     assert marks(written) == ("1", "2")
 
 
+@pytest.mark.parametrize("ending", [b"", b"\r", b"\r\n", b",\n"])
+def test_a_file_of_marks_is_read_whole_or_refused(written, tab, ending):
+    tab.change(SECOND, text="1")
+    (written.out / "data/marks.log").unlink()
+    (log,) = written.out.glob("marks/*")
+    log.write_bytes(log.read_bytes().strip() + ending)
+    if b"," in ending:
+        assert f"{log.name} is damaged" in written.grade(succeeds=False)
+    else:
+        written.grade()
+        assert marks(written) == ("1", "")
+
+
 def test_a_mark_is_for_the_work_that_was_on_screen(written, tab):
     written.hand_in({ADAS_FILE: written.answers("Rewritten.")})
     written.grade()

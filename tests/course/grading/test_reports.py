@@ -8,7 +8,10 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
+from mcbook.course.grading.reports.outline import Outline
 from mcbook.course.grading.reports.pages import histogram
+from mcbook.course.notebooks.assignment import find_assignment
+from mcbook.course.notebooks.cells import read_cells
 
 MARKUP = "<script>alert(1)</script><img src=x onerror=alert(1)>"
 NAME = "<b onclick='x'>&#1 %20"
@@ -150,3 +153,11 @@ def test_the_reference_handed_in_is_flagged_but_keeps_its_grade(
         "the reference solution"
     )
     assert course.totals() == {"ada": "5", "copier": "5"}
+
+
+@pytest.mark.slow
+def test_a_released_handout_holds_no_work_of_the_students(course):
+    course.mcbook("release", course.lab, "--out", course.folder)
+    assert "with_practice" in (course.folder / "sums.ipynb").read_text("utf-8")
+    outline = Outline(find_assignment(str(course.lab)), [])
+    assert outline.work(read_cells(course.folder / "sums.ipynb")) == {}

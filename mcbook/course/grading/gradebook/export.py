@@ -17,6 +17,7 @@ from mcbook.course.grading.gradebook.roster import (
 )
 from mcbook.course.grading.gradebook.totals import Total
 from mcbook.course.grading.sheets import (
+    SUMMARY,
     Row,
     Table,
     format_number,
@@ -29,12 +30,6 @@ LAB_WORDS = {"lab", "labs", "laboratory", "practical", "notebook"}
 OTHER_WORK = re.compile(
     r"quiz(zes)?|exam|test|midterm|survey|reading|lecture|discussion|forum"
     r"|review|report|essay|project|pre|prelab|attendance|participation|bonus"
-)
-# "Max", "Min" and "Sum" are left out, as they are also students' names.
-SUMMARY = re.compile(
-    r"((class|overall|grand) )?"
-    r"(totals?|averages?|avg|mean|median|minimum|maximum|count)"
-    r"( (score|mark|grade|point)s?)?:?"
 )
 
 

@@ -32,6 +32,7 @@ from mcbook.course.grading.marking.markbook import Markbook
 from mcbook.course.grading.marking.sheet import DECIMALS, Sheet
 from mcbook.course.grading.records import MarkScheme, Record, Version
 from mcbook.course.grading.results import Log
+from mcbook.course.grading.sheets import SUMMARY, normalized
 
 NO_SUBMISSION = "nothing was handed in"
 
@@ -201,12 +202,12 @@ class Spreadsheets:
             if record.key not in names:
                 names[record.key] = record.person.student
                 sheet.add_row(record.person.student)
-        taken = {"", *names, *names.values()}
+        taken = {*names, *names.values()}
         self.markbook.absent = [
             _absentee(name)
             for name in sheet.rows
             if name not in taken
-            and "?" not in name
+            and _is_a_name(name)
             and (
                 sheet.get(name, TOTAL) is not None
                 or any(
@@ -298,11 +299,11 @@ class Spreadsheets:
             earlier = self._earlier_rows.get(known_as, [])
             if [cells] == earlier[-1:]:
                 continue
-            if name not in owners and "?" in name:
+            if name not in owners and not _is_a_name(name):
+                advice = " Did saving change the name? Use CSV UTF-8."
                 notice(
-                    f"grades.csv has a row for {name!r}, who is not in the "
-                    "class, so nothing was copied from it. Did saving change "
-                    "the name? Use CSV UTF-8."
+                    f"grades.csv has a row for {name!r}, which is no student, "
+                    f"so nothing was copied from it.{advice * ('?' in name)}"
                 )
                 continue
             if cells in earlier:
@@ -391,6 +392,12 @@ def _lacks_version(mark: Mark, record: Record) -> bool:
 def _work_tokens(record: Record) -> set[str]:
     """Return what a row's revision holds once it is for replaced work."""
     return {f"w{record.version.file[:8]}"} if record.is_replacement else set()
+
+
+def _is_a_name(cell: str) -> bool:
+    """Tell a student who was added by hand from a footer or a spoilt name."""
+    is_footer = not cell or SUMMARY.fullmatch(normalized(cell))
+    return not is_footer and "?" not in cell
 
 
 def _absentee(name: str) -> Record:

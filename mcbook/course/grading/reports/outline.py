@@ -24,6 +24,8 @@ from mcbook.course.notebooks.markers import (
 HEADING = re.compile(r"#{1,3} +(.+)")
 FUNCTION = re.compile(r"^def +(\w+)", re.MULTILINE)
 CHECK = re.compile(r"\blab\.(check|require)\(")
+# What `release` adds to the handout of an instructor's own lab.
+PRACTICE = re.compile(r"\n\n# Results .*\nlab = lab\.with_practice\(.*")
 # A rubric's line that has a number in brackets at an end, or opens with points.
 LIKE_POINTS = re.compile(
     r"^\W*[(\[][^)\]]*[\d¼-¾]|^\W*[\d.,/¼-¾]+ *(point|mark|pt)"
@@ -139,7 +141,7 @@ class Outline:
 
 def _pieces(cell: Cell) -> Iterator[str]:
     """Yield a whole cell of code, or the headings and paragraphs of a text."""
-    pieces = [cell.source]
+    pieces = [PRACTICE.sub("", cell.source)]
     if cell.kind != "code":
         text = re.sub(r"(?m)^(#{1,3} .*)\n", r"\1\n\n", cell.source)
         pieces = re.split(r"\n\s*\n|\n(?=#{1,3} )", text)
