@@ -238,7 +238,9 @@ def _forbid_mcbook(called: set[str]) -> Iterator[None]:
     try:
         yield
     finally:
-        setprofile(previous)
+        setprofile(None)
+        # cProfile's own object cannot be called, and has a way of its own.
+        getattr(previous, "enable", partial(setprofile, previous))()
         if was_collecting:
             gc.enable()
         if any(file.startswith(PACKAGE) for file in files - PERMITTED_FILES):

@@ -93,7 +93,7 @@ class Log:
             try:
                 yield json.loads(line)
             except ValueError:
-                if line.rstrip(b", \r\n").endswith(b'"}'):
+                if re.search(rb'"[ ,]*\}[\s,]*$', line):
                     raise CourseError(f"{self.path} is damaged.") from None
                 # It is blank, or a kill cut it short, or it is being written.
                 if not line.endswith((b"\n", b"\r")):

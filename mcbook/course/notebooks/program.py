@@ -40,7 +40,9 @@ STATEMENT_BREAK = re.compile(r"\n(?=[\w@%!])(?!(?:else|elif|except|finally)\b)")
 # These matter to code that does not name them.
 ALWAYS_NEEDED = {"*", "annotations", SETTINGS}
 SETS_UP = ("sys.setrecursionlimit(", "get_ipython().run_cell_magic('writefile'")
-DIRECT_CHECK = re.compile(r"(print\()?lab\.check\('(\w+)', \2\)(?(1)\))")
+DIRECT_CHECK = re.compile(
+    r"(print\()?lab\.(?:check|require)\('(\w+)', \2\)(?(1)\))"
+)
 # Code whose effect on an answer need not show in the names that it uses.
 HIDDEN_EFFECT = re.compile(
     r"\.(check|require)\b|import \*|^\s*(global|del) "

@@ -1,5 +1,6 @@
 """Making a lab, and judging one answer with it."""
 
+import cProfile
 import subprocess
 import sys
 
@@ -111,3 +112,9 @@ def test_the_students_side_loads_nothing_heavy():
         "print(*{'IPython', 'nbformat', 'scipy'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).split() == []
+
+
+def test_a_check_can_be_profiled():
+    lab = Lab("sums", [Problem("double", ValueCheck([1, 5]), points=2)])
+    with cProfile.Profile():
+        assert lab.check("double", lambda x: x + x, like=lambda x: 2 * x)

@@ -15,6 +15,7 @@ from mcbook.course.book.execution import run
 from mcbook.course.grading.grader import Grader
 from mcbook.course.notebooks.assignment import find_assignment
 from mcbook.course.notebooks.cells import code_of, read_cells
+from mcbook.course.notebooks.program import Program
 from tests.course.lab_answers.references import cells
 
 pytestmark = pytest.mark.slow
@@ -209,3 +210,12 @@ def test_the_grader_passes_every_tick_and_no_wrong_answer(
     outcome = grader.grade(read_cells(path))
     passed = {verdict.problem for verdict in outcome.verdicts if verdict}
     assert ticked <= passed <= right, (outcome, code_of(read_cells(path)))
+
+
+@pytest.mark.parametrize("method", ["check", "require"])
+def test_a_plain_notebook_is_not_run_whole_for_a_wrong_answer(method):
+    cells = ["def double(x):\n    return x", f"lab.{method}('double', double)"]
+    assert Program(cells).is_plain("double")
+    assert not Program([*cells, f"lab.{method}('double', g)"]).is_plain(
+        "double"
+    )
