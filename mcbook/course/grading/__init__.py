@@ -3,6 +3,7 @@
 Start at `command`, which takes a submission through these topics:
 
     intake        whose file is whose, and which of them to grade
+    class_list    which of them an earlier run knew, and who else stays
     grader        a verdict on each problem, from the answers in the `sandbox`
     results       the folder that keeps the seed, and the `records` of the class
     similarity    evidence of copying

@@ -20,10 +20,9 @@ from tqdm import tqdm
 from mcbook.course.checks.answers import TimeLimits
 from mcbook.course.errors import MAX_NAMED, CourseError, abbreviated_list
 from mcbook.course.files import read_bytes
-from mcbook.course.grading import intake, similarity
+from mcbook.course.grading import class_list, intake, similarity
 from mcbook.course.grading.earlier_formats import open_results
 from mcbook.course.grading.gradebook.one_lab import (
-    FilledExport,
     check_export,
     fill_export,
 )
@@ -32,7 +31,6 @@ from mcbook.course.grading.grader import Grader, Outcome, digest
 from mcbook.course.grading.intake import (
     Entry,
     Layout,
-    Person,
     Submission,
     Upload,
 )
@@ -167,7 +165,7 @@ class _ClassRun:
         markbook = sheets.markbook
         with folder.locked():
             self._collect_marks(sheets)
-            records += self._kept(markbook.graded.records, records)
+            records = self._whole_class(markbook.graded.records, records)
             records = self._with_export(records)
             self._compare(markbook.scheme, records)
             markbook.use(GradedClass(markbook.scheme, records, self._notices))
@@ -232,7 +230,7 @@ class _ClassRun:
     ) -> list[Record]:
         say = self.command.say
         people = [submission.person for submission, _ in submissions]
-        earlier = _earlier_records(people, markbook.graded.records)
+        earlier = class_list.earlier_records(people, markbook.graded.records)
         jobs = [
             threads.submit(self._record, submission, source, last, outline)
             for (submission, source), last in zip(
@@ -282,7 +280,7 @@ class _ClassRun:
             upload.is_late(self.due),
             upload.time.isoformat() if upload.time else "",
             submission.remarks(chosen, self.due),
-            self._place(source),
+            class_list.place_of(source, folder.path),
             chosen.handed_in.name,
             version,
             last.is_replaced_by(version),
@@ -314,42 +312,35 @@ class _ClassRun:
             self.folder.remember(key, asdict(outcome))
         return outcome
 
-    def _place(self, source: Path) -> str:
-        """Return a source's path, which lasts if both folders are moved."""
-        with suppress(ValueError):  # on another drive
-            return Path(os.path.relpath(source, self.folder.path)).as_posix()
-        return source.resolve().as_posix()
-
-    def _kept(
+    def _whole_class(
         self, earlier: Sequence[Record], graded: Sequence[Record]
     ) -> list[Record]:
-        """Return the students of earlier runs, from sources not named now."""
-        keys = {record.key for record in graded}
-        files = {record.file for record in graded}
-        sources = {Path(self._place(s)) for s in self.command.sources}
-
-        def was_read_again(record: Record) -> bool:
-            file = Path(record.place, record.file)
-            if not record.place:  # an earlier format did not say where
-                return record.file in files
-            return not sources.isdisjoint([file, *file.parents])
-
-        others = [record for record in earlier if record.key not in keys]
-        fresh = self.command.fresh
-        kept = [r for r in others if not (fresh or was_read_again(r))]
-        if gone := [r.person.student for r in others if r not in kept]:
-            self._notice(
-                "In the last run but not in this one: "
-                f"{abbreviated_list(gone, MAX_NAMED)}. They are left out, "
-                "though their marks are kept."
-            )
-        if names := [record.person.student for record in kept]:
-            self._notice(
-                "Kept from an earlier run, and not checked now: "
-                f"{abbreviated_list(names, MAX_NAMED)}. To have only the "
-                "students that the command names, add --fresh."
-            )
-        return kept
+        """Add the students of earlier runs who stay, and say what changed."""
+        command = self.command
+        last = {record.key: record for record in earlier}
+        replaced = [
+            record
+            for record in graded
+            if (old := last.pop(record.key, None))
+            and not record.version.matches(None, old.version.digests(None))
+        ]
+        kept = class_list.not_in_sources(
+            last.values(), graded, command.sources, command.out
+        )
+        kept = [] if command.fresh else kept
+        news = {
+            "Other work than in the last run: {}": replaced,
+            "In the last run but not in this one: {}. They are left out, "
+            "though their marks are kept.": [
+                record for record in last.values() if record not in kept
+            ],
+            "Kept from an earlier run, and not checked now: {}. To have only "
+            "the students that the command names, add --fresh.": kept,
+        }
+        for text, records in news.items():
+            if names := [record.person.student for record in records]:
+                self._notice(text.format(abbreviated_list(names, MAX_NAMED)))
+        return [*graded, *kept]
 
     def _with_export(self, records: Sequence[Record]) -> list[Record]:
         """Keep any new --sheet, and take names and lateness from the sheet."""
@@ -369,7 +360,7 @@ class _ClassRun:
             return list(records)
         copy = folder.file(export.file)
         filled = fill_export(copy, totals, export.column, 1)
-        return [_as_listed(record, filled) for record in records]
+        return [class_list.as_listed(record, filled) for record in records]
 
     def _compare(self, scheme: MarkScheme, records: Sequence[Record]) -> None:
         """Write the evidence of copying."""
@@ -404,57 +395,6 @@ class _ClassRun:
         if text not in self._notices:
             self._notices.append(text)
             self.command.say(text)
-
-
-def _earlier_records(
-    people: Sequence[Person], records: Sequence[Record]
-) -> list[Record]:
-    """Return each person's last record, or a blank one with a new key."""
-    free = {record.key: record for record in records}
-    found = {}
-    # A name may change while the id stays the same.
-    for identity in (_student, _id_in_system):
-        known = {identity(record.person): key for key, record in free.items()}
-        for person in people:
-            key = known.get(identity(person))
-            if person not in found and key in free:
-                found[person] = free.pop(key)
-    taken = {record.key for record in records}
-    for person in people:
-        key = person.student + "+" * (person.student in taken)
-        found.setdefault(person, Record(key, person, Outcome()))
-    return [found[person] for person in people]
-
-
-def _student(person: Person) -> tuple[str, ...]:
-    return (person.student,)
-
-
-def _id_in_system(person: Person) -> tuple[str, ...]:
-    return (person.system, person.id) if person.id else (person.student,)
-
-
-def _as_listed(record: Record, export: FilledExport) -> Record:
-    """Add what an export says of a student."""
-    person = record.person
-    if not (row := export.rows.get(person.student)):
-        return record
-    if row.system == "Moodle" and not record.time:  # only it knows
-        notes = [note for note in record.notes if note != "late"]
-        record = replace(
-            record, late=row.late, notes=["late"] * row.late + notes
-        )
-    members = [
-        Person(f"{m.label}_{m.id}", m.name, m.system, m.id, m.email)
-        for m in export.members.get(person.student, ())
-    ]
-    name = row.name or person.name
-    return replace(
-        record,
-        person=replace(person, name=name, email=person.email or row.email),
-        members=members,
-        seconds_late=row.late_by.total_seconds() if row.late_by else None,
-    )
 
 
 def _are_sections(uploads: Sequence[Upload]) -> bool:

@@ -1,8 +1,11 @@
 """A lab together with its notebooks: one of the book's, or an instructor's."""
 
 import contextlib
+import hashlib
 import json
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import distribution
@@ -11,7 +14,7 @@ from typing import Any
 
 from mcbook.course.checks.lab import Lab
 from mcbook.course.errors import CourseError
-from mcbook.course.files import BOOK_ROOT, PACKAGE
+from mcbook.course.files import BOOK_ROOT, PACKAGE, read_bytes
 from mcbook.course.labs import LABS
 from mcbook.course.notebooks.cells import Cell, code_of, read_cells
 from mcbook.course.notebooks.markers import CODE_GAP, student_cells
@@ -97,7 +100,16 @@ def read_assignment(solution: Path) -> Assignment:
         for name in ("lab", *lab.comparisons)
         for statement in program.needed_for(name)
     ]
-    return Assignment(lab, handout, solution, "\n".join(code))
+    own_code = "\n".join(code)
+    own_code += "".join(_digests_of_files(own_code, solution.parent))
+    return Assignment(lab, handout, solution, own_code)
+
+
+def _digests_of_files(code: str, folder: Path) -> Iterator[str]:
+    """Yield a comment on each file that the code names, such as its data."""
+    for name in re.findall(r"'([^'\n]+)'", code):
+        if os.path.isfile(path := folder / name):
+            yield f"\n# {hashlib.sha256(read_bytes(path)).hexdigest()}"
 
 
 def student_notebook(name: str) -> Path:

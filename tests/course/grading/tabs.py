@@ -1,6 +1,7 @@
 """A tab of the marking page, which speaks to the application with no socket."""
 
-from mcbook.course.grading.marking_page.server import Publisher, create_app
+from mcbook.course.grading.marking_page.publisher import Publisher
+from mcbook.course.grading.marking_page.server import create_app
 
 TOKEN = "t0ken"
 

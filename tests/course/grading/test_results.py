@@ -230,3 +230,26 @@ def test_marks_given_to_an_earlier_version_are_known_by_their_record(course):
     rows = course.rows("submissions.csv")
     assert rows["ada"]["notes"] == ""
     assert rows["bo"]["notes"] == "changed since you marked it"
+
+
+def test_work_is_checked_again_if_a_data_file_of_the_lab_changes(graded):
+    graded.edit(
+        graded.lab,
+        "from mcbook",
+        "import numpy; K = numpy.loadtxt('k.txt'); from mcbook",
+    )
+    graded.edit(graded.lab, "x + x", "x * int(K)")
+    for factor, total in [("2", "5"), ("3", "3")]:
+        (graded.root / "k.txt").write_text(factor)
+        graded.grade()
+        assert graded.totals()["ada"] == total
+
+
+def test_a_source_that_holds_the_results_does_not_hold_everything(course):
+    course.hand_in({"ada.py": course.BOTH})
+    course.out = course.folder / "results"
+    course.grade(of=[course.zipped({"bo.py": course.BOTH})])
+    course.grade()
+    assert list(course.totals()) == ["ada", "bo"]
+    course.hand_in({"ada.py": course.DOUBLE})
+    assert "Other work than in the last run: ada\n" in course.grade()

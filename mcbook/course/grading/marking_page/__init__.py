@@ -1,7 +1,9 @@
 """``mcbook mark``: a page in the browser on which to mark a class.
 
 session    the questions, what is left, and each change to a mark
-server     the web application, and the thread that keeps the folder up to date
+server     the web application
+views      its HTML
+publisher  the thread that keeps the folder up to date
 documents  a student's PDF as pictures
 
 The server writes all the HTML. Each control carries the change that it would

@@ -14,36 +14,25 @@ import threading
 import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, replace
-from functools import lru_cache
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jinja2
-import pygments
 from flask import Blueprint, Flask, Response, abort, request, send_file
-from markupsafe import Markup
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import PythonLexer
 from werkzeug.serving import make_server
 
 from mcbook.course.errors import CourseError
-from mcbook.course.grading.earlier_formats import open_graded
-from mcbook.course.grading.grader import digest
-from mcbook.course.grading.marking.columns import maximum_of, part_of
 from mcbook.course.grading.marking.markbook import Markbook
 from mcbook.course.grading.marking_page import documents
+from mcbook.course.grading.marking_page.publisher import Publisher
 from mcbook.course.grading.marking_page.session import (
     Place,
     Session,
-    comment_lines,
 )
-from mcbook.course.grading.publish import publish
-from mcbook.course.grading.reports import pages
-from mcbook.course.grading.results import ResultsFolder
+from mcbook.course.grading.marking_page.views import render, view_of
 
 HOST = "127.0.0.1"
-PAUSE_SECONDS = 0.5  # without a change, before the folder is written again
 LARGEST_REQUEST = 2**20
 NAMES_NOBODY = re.compile("Final: |Wrote |  Entered |Left out, |Nobody ")
 HEADERS = {
@@ -54,77 +43,6 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-TEMPLATES = pages.TEMPLATES.overlay(
-    loader=jinja2.ChoiceLoader(
-        [
-            jinja2.PackageLoader(__package__ or ""),
-            jinja2.PackageLoader(pages.__package__ or ""),
-        ]
-    )
-)
-
-
-class Publisher:
-    """Keeps the sheets and pages up to date, without holding up the page."""
-
-    def __init__(self, path: Path, say: Callable[[str], None]) -> None:
-        self.folder = ResultsFolder(path)
-        self.fault = ""  # why the last attempt failed
-        self._say = say
-        self._lock = threading.Lock()
-        with self.folder.locked():
-            self._sheets = open_graded(self.folder)
-            self.markbook = self._sheets.markbook
-            self._class_stamp = _stamp(self.folder.class_file)
-            self.publish()
-
-    def publish(self, with_zips: bool = False) -> list[str]:
-        folder = self.folder
-        with self._lock, folder.locked():
-            if (stamp := _stamp(folder.class_file)) != self._class_stamp:
-                self.markbook.use(folder.read_class() or self.markbook.graded)
-                self._class_stamp = stamp
-            folder.read_settings()
-            report = publish(self._sheets, self._say, with_zips)
-            self.required = self.markbook.grades()[0].required
-        return report
-
-    def finish(self) -> list[str]:
-        """Write the zips too, and say how much of the marking is done."""
-        try:
-            report = self.publish(with_zips=True)
-        except CourseError as error:
-            raise CourseError(
-                f"{error} Your marks are saved, but the sheets and uploads are "
-                "not up to date."
-            ) from error
-        grades = self.markbook.grades()
-        final = [g for g in grades if g.total is not None and not g.unfinished]
-        summary = f"Final: {len(final)} of {len(grades)} totals."
-        if self.markbook.parts and not self.required:
-            summary += " They are the checks' alone, as no question is marked."
-        return [summary, *report]
-
-    def set_left_out(self, column: str, is_left_out: bool) -> None:
-        with self._lock, self.folder.locked():
-            self._sheets.set_left_out(column, is_left_out)
-        self.publish()
-
-    def watch(self, stop: threading.Event) -> None:
-        """Publish after each change, whether by a tab, a sheet or a regrade."""
-        folder = self.folder
-        seen = published = None
-        while not stop.wait(PAUSE_SECONDS):
-            files = [folder.marks, folder.grades, folder.class_file]
-            files += sorted(folder.path.glob("marks/*"))
-            before, seen = seen, list(map(_stamp, files))
-            if seen == before and (seen != published or self.fault):
-                published = seen
-                try:
-                    self.publish()
-                    self.fault = ""
-                except (CourseError, OSError) as error:
-                    self.fault = str(error)
 
 
 def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
@@ -172,7 +90,7 @@ def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
             scheme: HtmlFormatter(style=style).get_token_style_defs(".code")
             for scheme, style in (("light", "default"), ("dark", "github-dark"))
         }
-        return _render("mark", lab=folder.lab, styles=styles)
+        return render("mark", lab=folder.lab, styles=styles)
 
     @routes.post("/step")
     def step() -> dict[str, Any]:
@@ -189,8 +107,8 @@ def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
                     reply["error"] = str(error)
                 refresh()
                 place = session.settle(place)
-                return reply | _view(
-                    session, publisher, place, asked, anonymous
+                return reply | view_of(
+                    session, publisher, place, asked.get("shown"), anonymous
                 )
         except (KeyError, TypeError, ValueError, AttributeError):
             logging.exception("The marking page could not answer.")
@@ -202,7 +120,7 @@ def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
             refresh()
             place = place_in(request.args)
             places = [replace(place, student=s) for s in session.order(place)]
-            return _render("class", session=session, places=places)
+            return render("class", session=session, places=places)
 
     @routes.get("/document/<student>/<int:number>")
     def document(student: str, number: int) -> str:
@@ -212,7 +130,7 @@ def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
             abort(404)
         path = folder.file(grade.record.documents[number])
         pictures, note = documents.pages_of(path)
-        return _render("document", pictures=pictures, note=note)
+        return render("document", pictures=pictures, note=note)
 
     @routes.get("/file/<student>")
     def original(student: str) -> Response:
@@ -272,61 +190,6 @@ def _act(
                 report = [line for line in report if NAMES_NOBODY.match(line)]
             reply["report"] = "\n".join(report)
     return place
-
-
-def _view(
-    session: Session,
-    publisher: Publisher,
-    place: Place,
-    asked: dict[str, Any],
-    anonymous: bool,
-) -> dict[str, Any]:
-    grade = session.grades[place.student]
-    question = session.questions[place.question]
-    values = {
-        "session": session,
-        "scheme": grade.scheme,
-        "place": place,
-        "grade": grade,
-        "question": question,
-        "anonymous": anonymous,
-        "publisher": publisher,
-    }
-    record = grade.record
-    shown = [record.work, record.documents, question.section, place]
-    view = {
-        "place": asdict(place),
-        "states": {c: session.state(place, c) for c in question.columns},
-        "bar": _render("bar", **values),
-        "panel": _render("panel", **values),
-        "shown": digest(shown),
-    }
-    if view["shown"] != asked.get("shown"):
-        view["work"] = _render("work", work=session.work(place), **values)
-    return view
-
-
-def _render(name: str, **values: Any) -> str:
-    return TEMPLATES.get_template(f"{name}.html").render(
-        colour=_coloured,
-        comment_lines=comment_lines,
-        maximum_of=maximum_of,
-        part_of=part_of,
-        **values,
-    )
-
-
-@lru_cache(maxsize=256)
-def _coloured(code: str) -> Markup:
-    formatter = HtmlFormatter(nowrap=True)
-    return Markup(pygments.highlight(code, PythonLexer(), formatter))
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_mtime_ns, status.st_size
-    return None
 
 
 def serve(
