@@ -232,17 +232,13 @@ def test_marks_given_to_an_earlier_version_are_known_by_their_record(course):
     assert rows["bo"]["notes"] == "changed since you marked it"
 
 
-def test_work_is_checked_again_if_a_data_file_of_the_lab_changes(graded):
-    graded.edit(
-        graded.lab,
-        "from mcbook",
-        "import numpy; K = numpy.loadtxt('k.txt'); from mcbook",
-    )
-    graded.edit(graded.lab, "x + x", "x * int(K)")
-    for factor, total in [("2", "5"), ("3", "3")]:
-        (graded.root / "k.txt").write_text(factor)
-        graded.grade()
-        assert graded.totals()["ada"] == total
+def test_work_is_checked_again_if_the_labs_data_change(graded, monkeypatch):
+    monkeypatch.chdir(graded.root)
+    graded.edit(graded.lab, "from mcbook", "import numpy; from mcbook")
+    graded.edit(graded.lab, "([3]), 2", "([numpy.loadtxt('x.txt')]), 2")
+    for data, is_new in [("3", True), ("3", False), ("4", True)]:
+        Path("x.txt").write_text(data)
+        assert ("not checked again" not in graded.grade()) == is_new
 
 
 def test_a_source_that_holds_the_results_does_not_hold_everything(course):
