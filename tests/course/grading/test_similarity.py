@@ -81,7 +81,7 @@ def rows(matches):
         ("integration", set()),
         # One model wrote nearly the same notebook twice.
         ("importance", both("importance-1 1", "importance-2 1")),
-        ("inversion", set()),
+        *((name, set()) for name in ("inversion", "rejection", "swindles")),
     ],
 )
 def test_independent_answers_get_no_new_false_flags(name, known):
