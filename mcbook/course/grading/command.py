@@ -384,7 +384,7 @@ class _ClassRun:
         folder.write(
             "similarity.html", page.render(lab=scheme.lab, matches=matches)
         )
-        if names := list(dict.fromkeys(match.student for match in matches)):
+        if names := sorted({match.student for match in matches}):
             self._notice(
                 "Unusually like the reference or a classmate (see "
                 f"similarity.html): {abbreviated_list(names, MAX_NAMED)}"

@@ -236,7 +236,7 @@ def test_hidden_names_are_nowhere_in_the_replies(written):
     for name in ("Ada", "oneada", "twobo"):
         assert name not in "".join(shown)
     student = tab.view["place"]["student"]
-    for page in (f"file/{student}", "similarity"):
+    for page in (f"file/{student}", "results/similarity.html"):
         assert tab.client.get(f"/{TOKEN}/{page}").status_code == 404
 
 
@@ -260,6 +260,13 @@ def test_strangers_are_refused(written, tab, path, headers):
     assert response.status_code in (400, 403)
     assert TOKEN not in response.text
     assert not (written.out / "marks").exists()
+
+
+def test_the_folders_pages_are_served_and_nothing_else(written, tab):
+    (written.root / "other.html").write_text("Not ours.")
+    names = "similarity.html", "report.html", "run.json", "../other.html"
+    replies = [tab.client.get(f"/{TOKEN}/results/{name}") for name in names]
+    assert [reply.status_code for reply in replies] == [200, 200, 404, 404]
 
 
 def test_a_folder_with_no_results_is_named(course):

@@ -18,7 +18,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Flask, Response, abort, request, send_file
+from flask import (
+    Blueprint,
+    Flask,
+    Response,
+    abort,
+    request,
+    send_file,
+    send_from_directory,
+)
 from pygments.formatters import HtmlFormatter
 from werkzeug.serving import make_server
 
@@ -145,14 +153,11 @@ def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
             download_name=grade.record.file.rpartition("/")[2],
         )
 
-    @routes.get("/similarity")
-    def similar_work() -> Response:
-        path = folder.path / "similarity.html"
-        return (
+    @routes.get("/results/<path:name>.html")
+    def written_page(name: str) -> Response:
+        if anonymous:
             abort(404)
-            if anonymous or not path.exists()
-            else send_file(path.resolve())
-        )
+        return send_from_directory(folder.path.resolve(), f"{name}.html")
 
     app.register_blueprint(routes)
     return app
