@@ -1,6 +1,8 @@
 """The marking page's marks survive other tabs, sheets, copies and regrades."""
 
+import os
 import shutil
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -146,6 +148,24 @@ def test_a_cell_set_in_both_places_is_a_conflict(written, tab, settled_in):
     assert marks(written) == ("1", "")
 
 
+def test_marks_are_kept_while_a_spreadsheet_locks_the_sheets(
+    written, tab, monkeypatch
+):
+    def replace_unless_locked(source, target):
+        if target.name in ("marks.csv", "grades.csv"):
+            raise PermissionError
+        os.replace(source, target)
+
+    tab.change(SECOND, text="1")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace_unless_locked)
+        for _ in range(3):
+            assert "another program" in tab.send(finish=True)["error"]
+    tab.finish()
+    assert len(tab.said) <= 1
+    assert (marks(written), written.totals()[ADA]) == (("1", ""), "6")
+
+
 def test_the_pages_marks_outlast_the_sheet_and_a_cut_line(written, tab):
     tab.change(SECOND, text="1")
     tab.finish()
@@ -166,6 +186,8 @@ def test_a_file_of_marks_is_read_whole_or_refused(written, tab, ending):
     log.write_bytes(log.read_bytes().strip() + ending)
     if b"," in ending:
         assert f"{log.name} is damaged" in written.grade(succeeds=False)
+        log.rename(log.with_stem("theirs"))
+        assert "theirs.jsonl is damaged" in tab.send()["error"]
     else:
         written.grade()
         assert marks(written) == ("1", "")

@@ -311,6 +311,7 @@ class Spreadsheets:
                     f"grades.csv had earlier numbers for {student}, which were "
                     "taken for an old copy. To go back to them, use marks.csv."
                 )
+                continue
             changes = _changes(earlier, cells, list(self.markbook.scheme.worth))
             self._history.add(
                 [self._copied(record, *change) for change in changes.items()]

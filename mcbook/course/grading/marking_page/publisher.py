@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from mcbook.course.errors import CourseError
@@ -19,7 +20,7 @@ class Publisher:
     def __init__(self, path: Path, say: Callable[[str], None]) -> None:
         self.folder = ResultsFolder(path)
         self.fault = ""  # why the last attempt failed
-        self._say = say
+        self._say = cache(say)  # once, though an attempt is made again
         self._lock = threading.Lock()
         with self.folder.locked():
             self._sheets = open_graded(self.folder)

@@ -118,6 +118,8 @@ def create_app(publisher: Publisher, token: str, anonymous: bool) -> Flask:
                 return reply | view_of(
                     session, publisher, place, asked.get("shown"), anonymous
                 )
+        except CourseError as error:  # the folder cannot be read
+            return {"error": str(error)}
         except (KeyError, TypeError, ValueError, AttributeError):
             logging.exception("The marking page could not answer.")
             abort(400, "That is not a request of the marking page.")

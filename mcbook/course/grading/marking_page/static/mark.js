@@ -48,7 +48,9 @@ async function send(action, place = view.place) {
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify({ ...action, place, shown: view.shown }),
   });
-  view = await response.json();
+  const reply = await response.json();
+  if (!reply.place) return fail(reply.error);
+  view = reply;
   if (view.saved) done.push({ id: view.saved, place: view.place });
   sessionStorage.place = JSON.stringify(view.place);
   sessionStorage.done = JSON.stringify(done.slice(-1000));
