@@ -281,7 +281,8 @@ def test_a_helper_is_known_by_its_original_name(course, names):
         {"my answers.ipynb": IMPORTS, "helpers.py": "import b", "b.py": ""},
         {"my answers.ipynb": IMPORTS, "helpers/__init__.py": "k = 2"},
         {"sums.ipynb": DOUBLE, "report.pdf": "%PDF"},
-        {"mine.ipynb": DOUBLE, "mcmc.ipynb": "", "qmc.ipynb": ""},
+        {"mine.ipynb": DOUBLE, "mcmc.ipynb": "", "qmc.ipynb": ""}
+        | {"traffic.ipynb": "", "chapters/01-what.ipynb": ""},
     ],
 )
 def test_a_lone_students_files_are_not_a_class(course, files, place):
@@ -516,3 +517,11 @@ def test_only_the_instructors_links_are_followed(course):
         "mine": "5",
         "pipe": "",
     }
+
+
+def test_a_notebook_put_among_the_handouts_is_a_student_of_its_own(course):
+    names = "integration", "qmc", "mcmc", "traffic"
+    course.hand_in({f"{name}.ipynb": "x = 1" for name in names})
+    course.hand_in({"ada.ipynb": BOTH})
+    course.grade()
+    assert course.totals()["ada"] == "5"

@@ -104,7 +104,8 @@ def _is_one_students(entries: Sequence[Entry], lab: str) -> bool:
 
     works = _works(entries)
     labs = works & {f"{name}.ipynb" for name in (lab, *LABS)}
-    if len(labs) > max(1, len(works) / 2):  # a copy of all the handouts
+    # A student's own folder of labs, as `mcbook start` makes it.
+    if len(labs) > max(1, len(works) / 2) and "chapters" in works:
         return True
     if works == {f"{lab}.ipynb"}:
         return len(_tops(entries)) > 1
