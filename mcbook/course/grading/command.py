@@ -26,7 +26,11 @@ from mcbook.course.grading.gradebook.one_lab import (
     check_export,
     fill_export,
 )
-from mcbook.course.grading.gradebook.totals import LabTotals, Total
+from mcbook.course.grading.gradebook.totals import (
+    LabTotals,
+    Total,
+    parse_deadline,
+)
 from mcbook.course.grading.grader import Grader, Outcome, digest
 from mcbook.course.grading.intake import (
     Entry,
@@ -168,7 +172,9 @@ class _ClassRun:
             records = self._whole_class(markbook.graded.records, records)
             records = self._with_export(records)
             self._compare(markbook.scheme, records)
-            markbook.use(GradedClass(markbook.scheme, records, self._notices))
+            markbook.graded = GradedClass(
+                markbook.scheme, records, self._notices
+            )
             folder.write_class(markbook.graded)
             say = self.command.say
             say("\n".join(publish(sheets, say, keeps_old_grades=True)))
@@ -183,7 +189,7 @@ class _ClassRun:
             sections = earlier.scheme.sections
             self._notice("The rubric and the reference are the last run's.")
         scheme = MarkScheme(self.folder.lab, assignment.lab.worth, sections)
-        sheets.markbook.use(GradedClass(scheme, earlier.records))
+        sheets.markbook.graded = GradedClass(scheme, earlier.records)
         if earlier.records:
             sheets.follow_rubric(earlier.scheme, self._notice)
         self._collect_marks(sheets)
@@ -351,7 +357,7 @@ class _ClassRun:
             folder.export = ExportOptions(
                 sheet.name,
                 folder.store_file(read_bytes(sheet)),
-                fill_export(sheet, totals, command.column, 1).column,
+                check_export(sheet, folder.lab, command.column),
                 command.scale or 1,
                 date.today().isoformat(),
             )
@@ -409,10 +415,8 @@ def _are_sections(uploads: Sequence[Upload]) -> bool:
 def _deadline(text: str) -> datetime | None:
     if not text:
         return None
-    # A bare date would mean its first minute, and make a whole day late.
-    whole = f"{text} 23:59:59" if len(text) <= len("2026-11-30") else text
     try:
-        return datetime.fromisoformat(whole).astimezone()
+        return parse_deadline(text)
     except (ValueError, OverflowError):
         raise CourseError(
             f"--due must be like '2026-11-30 17:00', not {text!r}."

@@ -30,7 +30,6 @@ from mcbook.course.grading.marking.columns import (
 )
 from mcbook.course.grading.marking.grades import CHANGED, Grade
 from mcbook.course.grading.marking.markbook import Markbook
-from mcbook.course.grading.marking.sheet import DECIMALS
 from mcbook.course.grading.marking.spreadsheets import Cells, Spreadsheets
 from mcbook.course.grading.records import (
     Block,
@@ -48,6 +47,7 @@ from mcbook.course.grading.results import (
     file_names,
 )
 from mcbook.course.grading.sheets import (
+    DECIMALS,
     normalized,
     parse_number,
     parse_text,
@@ -158,7 +158,7 @@ def _adopt(sheets: Spreadsheets) -> None:
         else r
         for r in markbook.records
     ]
-    markbook.use(replace(markbook.graded, records=records))
+    markbook.graded = replace(markbook.graded, records=records)
     sheets.adopt_marks(versions)
     written = sheets.rows_of(_last_grades(folder))
     if _last_grades(folder) == folder.grades:  # it may have been edited

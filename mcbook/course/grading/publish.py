@@ -216,11 +216,7 @@ def _write_zips(
     files: dict[str, dict[str, bytes]] = {s: {} for s in feedback_zip.NAMES}
     packed = set()
     for grade in pages.grades:
-        if (
-            grade.record.file
-            and grade.total is not None
-            and not grade.unfinished
-        ):
+        if grade.record.file and grade.is_final:
             for system, name, data in _returns(
                 folder, pages, grade, participants
             ):

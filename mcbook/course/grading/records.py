@@ -76,6 +76,11 @@ class MarkScheme:
         return dict(zip(names, marked, strict=True))
 
     @property
+    def part_names(self) -> dict[str, str]:
+        """The names of the `parts`, by the title of their section."""
+        return {section.title: name for name, section in self.parts.items()}
+
+    @property
     def has_reference(self) -> bool:
         return any(section.reference for section in self.sections)
 

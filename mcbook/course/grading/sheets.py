@@ -27,6 +27,7 @@ SUMMARY = re.compile(
     r"(totals?|averages?|avg|mean|median|minimum|maximum|count)"
     r"( (score|mark|grade|point)s?)?:?"
 )
+DECIMALS = 4  # of a mark
 LARGEST_SHEET = 20 * 2**20
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .xls
 
@@ -184,7 +185,7 @@ def parse_text(cell: str) -> str:
 
 def format_number(number: float | None) -> str:
     """Return a mark to at most four decimals, with no trailing zeros."""
-    return "" if number is None else f"{round(number, 4) + 0:.12g}"
+    return "" if number is None else f"{round(number, DECIMALS) + 0:.12g}"
 
 
 def parse_number(cell: str) -> float | None:

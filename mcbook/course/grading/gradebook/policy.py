@@ -9,12 +9,13 @@ import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from datetime import date, datetime, time
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from mcbook.course.errors import CourseError, abbreviated_list
 from mcbook.course.files import read_text
+from mcbook.course.grading.gradebook.totals import parse_deadline
 
 MAX_CHOICES = 15  # named in an error
 MAX_DAYS = 366  # of an extension, or of grace
@@ -140,10 +141,7 @@ class _Value:
         """Return a time. A date alone means its last second."""
         text = str(self.raw) if isinstance(self.raw, str | date) else ""
         with suppress(ValueError, OverflowError, OSError):
-            moment = datetime.fromisoformat(text)
-            if len(text) <= len("2026-11-30"):
-                moment = datetime.combine(moment, time(23, 59, 59))
-            return moment.astimezone()
+            return parse_deadline(text)
         raise self.error('a time, such as 2026-11-30 or "2026-11-30 17:00"')
 
 

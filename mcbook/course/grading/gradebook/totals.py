@@ -29,3 +29,10 @@ class LabTotals:
     out_of: float
     totals: Sequence[Total]
     due: datetime | None = None
+
+
+def parse_deadline(text: str) -> datetime:
+    """Read a time as local, unless it has a zone."""
+    # A bare date would mean its first minute, and make a whole day late.
+    whole = f"{text} 23:59:59" if len(text) <= len("2026-11-30") else text
+    return datetime.fromisoformat(whole).astimezone()

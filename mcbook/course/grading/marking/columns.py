@@ -11,7 +11,7 @@ left out: PART      is a part's column that does not count
 import math
 
 from mcbook.course.grading.records import MarkScheme, Section, points_in
-from mcbook.course.grading.sheets import format_number, normalized
+from mcbook.course.grading.sheets import DECIMALS, format_number, normalized
 
 STUDENT = "student"
 MANUAL = "manual"
@@ -80,7 +80,7 @@ def range_fault(
     if kind_of(column) in ADDED and not maximum_of(scheme, column):
         lowest = -highest
         advice = ""
-    if lowest <= mark <= round(highest, 4):
+    if lowest <= mark <= round(highest, DECIMALS):
         return ""
     limits = f"from {format_number(lowest)} to {format_number(highest)}"
     if highest == math.inf:

@@ -85,6 +85,10 @@ class Grade:
         return "; ".join(reasons) if self.total is not None else ""
 
     @property
+    def is_final(self) -> bool:
+        return self.total is not None and not self.unfinished
+
+    @property
     def status(self) -> str:
         obstacle = self.record.outcome.obstacle
         if self.total is None:

@@ -22,9 +22,9 @@ from mcbook.course.grading.marking.history import (
     in_conflict,
     in_words,
 )
-from mcbook.course.grading.records import Record
+from mcbook.course.grading.records import MarkScheme, Record
 from mcbook.course.grading.results import GradedClass, ResultsFolder
-from mcbook.course.grading.sheets import format_number
+from mcbook.course.grading.sheets import DECIMALS, format_number
 
 
 class Markbook:
@@ -34,18 +34,17 @@ class Markbook:
         self, folder: ResultsFolder, graded: GradedClass, saves: bool = True
     ) -> None:
         self.folder = folder
+        self.graded = graded  # replaced after each run of the checks
         self.saves = saves
         self.history = History(folder, saves)
         # `spreadsheets` reads these three from marks.csv.
         self.left_out: Sequence[str] = ()  # columns of the rubric's parts
         self.own_columns: Sequence[str] = ()  # manual, but not the rubric's
         self.absent: Sequence[Record] = ()  # with a total, but no submission
-        self.use(graded)
 
-    def use(self, graded: GradedClass) -> None:
-        """Take the results of a later run of the checks."""
-        self.graded = graded
-        self.scheme = graded.scheme
+    @property
+    def scheme(self) -> MarkScheme:
+        return self.graded.scheme
 
     @property
     def records(self) -> list[Record]:
@@ -137,9 +136,9 @@ class Markbook:
         parts = [c for c in self.parts if c in grade.marks]
         if any(grade.marks[c].time > grade.marks[MANUAL].time for c in parts):
             return f"parts were marked after {MANUAL}, which is added to them"
-        given = round(sum(grade.numbers[c] for c in [*parts, MANUAL]), 4)
+        given = round(sum(grade.numbers[c] for c in [*parts, MANUAL]), DECIMALS)
         most = sum(maximum_of(self.scheme, column) for column in self.parts)
-        if most and given > round(most, 4):
+        if most and given > round(most, DECIMALS):
             numbers = f"{format_number(given)} of {format_number(most)}"
             return f"{MANUAL} and the parts add up to {numbers}"
         return ""

@@ -27,6 +27,7 @@ from mcbook.course.grading.marking.columns import (
 from mcbook.course.grading.marking.history import Value
 from mcbook.course.grading.records import MarkScheme
 from mcbook.course.grading.sheets import (
+    DECIMALS,
     Row,
     Table,
     normalized,
@@ -38,7 +39,6 @@ from mcbook.course.grading.sheets import (
 # It names the page's marks, and any replaced work, that a row was written with.
 # It tells a copy that a spreadsheet held open from a deliberate change.
 REVISION = "revision"
-DECIMALS = 4  # as `format_number` writes them
 
 
 class Sheet:
@@ -46,7 +46,6 @@ class Sheet:
 
     def __init__(self, path: Path, scheme: MarkScheme, table: Table) -> None:
         self.path = path
-        self._scheme = scheme
         self._table = table
         self._on_disk = b""
         self._as_read = b""

@@ -29,10 +29,10 @@ from mcbook.course.grading.marking.history import (
     in_words,
 )
 from mcbook.course.grading.marking.markbook import Markbook
-from mcbook.course.grading.marking.sheet import DECIMALS, Sheet
+from mcbook.course.grading.marking.sheet import Sheet
 from mcbook.course.grading.records import MarkScheme, Record, Version
 from mcbook.course.grading.results import Log
-from mcbook.course.grading.sheets import SUMMARY, normalized
+from mcbook.course.grading.sheets import DECIMALS, SUMMARY, normalized
 
 NO_SUBMISSION = "nothing was handed in"
 
@@ -103,10 +103,11 @@ class Spreadsheets:
         if before == now or not self._folder.marks.exists():
             return
         sheet = self._open_marks()
-        is_silent = not {*before, *now} & sheet.columns.keys()
-        for column in [] if is_silent and not self.markbook.left_out else now:
-            if column not in before:
-                _set_left_out(sheet, column, False)
+        # A sheet with no column for any part leaves none out, so needs none.
+        if self.markbook.left_out or {*before, *now} & sheet.columns.keys():
+            for column in now:
+                if column not in before:
+                    _set_left_out(sheet, column, False)
         for column in before:
             if column not in now and column in sheet.columns:
                 _set_left_out(sheet, column, True)

@@ -32,7 +32,9 @@ class Publisher:
         folder = self.folder
         with self._lock, folder.locked():
             if (stamp := _stamp(folder.class_file)) != self._class_stamp:
-                self.markbook.use(folder.read_class() or self.markbook.graded)
+                self.markbook.graded = (
+                    folder.read_class() or self.markbook.graded
+                )
                 self._class_stamp = stamp
             folder.read_settings()
             report = publish(self._sheets, self._say, with_zips)
@@ -49,8 +51,8 @@ class Publisher:
                 "not up to date."
             ) from error
         grades = self.markbook.grades()
-        final = [g for g in grades if g.total is not None and not g.unfinished]
-        summary = f"Final: {len(final)} of {len(grades)} totals."
+        final = sum(grade.is_final for grade in grades)
+        summary = f"Final: {final} of {len(grades)} totals."
         if self.markbook.parts and not self.required:
             summary += " They are the checks' alone, as no question is marked."
         return [summary, *report]

@@ -24,9 +24,9 @@ from mcbook.course.grading.marking.columns import (
 from mcbook.course.grading.marking.grades import Grade
 from mcbook.course.grading.marking.history import Mark, Value
 from mcbook.course.grading.marking.markbook import Markbook
-from mcbook.course.grading.marking.sheet import DECIMALS, comment_text
+from mcbook.course.grading.marking.sheet import comment_text
 from mcbook.course.grading.records import Block, Record, Section, Work
-from mcbook.course.grading.sheets import parse_number
+from mcbook.course.grading.sheets import DECIMALS, parse_number
 
 LONGEST_COMMENT = 10_000  # characters, well within a spreadsheet's cell
 ELSEWHERE = (
@@ -79,7 +79,7 @@ class Session:
         if setting != self._setting:
             self._setting = setting
             self.required = required
-            markbook.use(other.graded)
+            markbook.graded = other.graded
             markbook.left_out = other.left_out
             markbook.own_columns = other.own_columns
             self._list_class()
@@ -238,32 +238,32 @@ class Session:
         self._shuffled = sorted(self._alphabetical)
         self.grades.clear()
         self.left.clear()
-        parts = {section.title: name for name, section in scheme.parts.items()}
         unplaced = dict(scheme.worth)
         self.questions: list[Question] = []
         for section in scheme.sections:
             functions = [f for f in section.functions if unplaced.pop(f, None)]
-            part = parts.get(section.title)
+            part = scheme.part_names.get(section.title)
             column = part and f"{MANUAL}: {part}"
             comment = part and f"{COMMENT}: {part}"
             if functions or part:
-                question = (
-                    section.title,
-                    section,
-                    functions,
-                    column,
-                    (),
-                    comment,
+                self.questions.append(
+                    Question(
+                        section.title, section, functions, column, (), comment
+                    )
                 )
-                self.questions.append(Question(*question))
         others = [*markbook.own_columns, ADJUSTMENT, TOTAL]
-        whole = "The whole lab", None, list(unplaced), None, others, COMMENT
-        self.questions.append(Question(*whole))
+        self.questions.append(
+            Question("The whole lab", None, [*unplaced], None, others, COMMENT)
+        )
+        self._question_of = {
+            column: index
+            for index, question in enumerate(self.questions)
+            for column in question.columns
+        }
 
     def _add_up(self, record: Record) -> None:
         grade = replace(self.markbook.grade(record), required=self.required)
         # Doubts on columns that no question has are settled with the whole lab.
-        homes = {c: i for i, q in enumerate(self.questions) for c in q.columns}
         whole = len(self.questions) - 1
         wanting = list(grade.doubts)
         if grade.total is None and not (
@@ -277,7 +277,9 @@ class Session:
                 needed = [*self.markbook.parts, *self.required]
                 wanting += [c for c in needed if c not in grade.marks]
         self.grades[self.handle(record)] = grade
-        self.left[self.handle(record)] = {homes.get(c, whole) for c in wanting}
+        self.left[self.handle(record)] = {
+            self._question_of.get(c, whole) for c in wanting
+        }
 
     def _position(self, place: Place, order: Sequence[str]) -> int:
         student = order.index(place.student)

@@ -12,6 +12,7 @@ from mcbook.course.grading.marking.columns import (
     MANUAL,
     TOTAL,
     maximum_of,
+    part_columns,
     part_of,
 )
 from mcbook.course.grading.marking.grades import Grade
@@ -130,7 +131,7 @@ def _on_written_work(grade: Grade) -> Iterator[tuple[str, Remark]]:
             yield part, remark._replace(comment=comment)
         elif comment:
             yield part, Remark("Comment", comment=comment)
-    in_rubric = [f"{MANUAL}: {part}" for part in grade.scheme.parts]
+    in_rubric = part_columns(grade.scheme)
     for column in grade.added:
         if column not in in_rubric:
             subject = POINTS.sub("", part_of(column)).strip()

@@ -83,9 +83,6 @@ class Pages:
             score=feedback.score(grade, self.out_of),
             remarks=feedback.remarks(grade),
             work=work,
-            parts_by_title={
-                s.title: name for name, s in self.scheme.parts.items()
-            },
             previous=previous,
             following=following,
         )
