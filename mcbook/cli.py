@@ -246,7 +246,7 @@ def gradebook(
     ] = None,
 ) -> None:
     """Join the labs' results in one table for the term."""
-    from mcbook.course.grading.earlier_formats import read_totals
+    from mcbook.course.grading.formats import read_totals
     from mcbook.course.grading.gradebook.term import write_gradebook
 
     labs = [(folder, read_totals(folder, _say)) for folder in results]

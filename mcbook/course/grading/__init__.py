@@ -11,7 +11,7 @@ Start at `command`, which takes a submission through these topics:
     publish       the sheets, the `reports` and the files to upload
     gradebook     a learning system's export, and the table for a term
 
-The `marking_page` changes marks and publishes again. `earlier_formats` opens a
+The `marking_page` changes marks and publishes again. `formats` opens a
 folder of any release. `sheets` reads and writes all their CSV. `gradescope`
 uses only the first two.
 """

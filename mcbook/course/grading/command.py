@@ -21,7 +21,7 @@ from mcbook.course.checks.answers import TimeLimits
 from mcbook.course.errors import MAX_NAMED, CourseError, abbreviated_list
 from mcbook.course.files import read_bytes
 from mcbook.course.grading import class_list, intake, similarity
-from mcbook.course.grading.earlier_formats import open_results
+from mcbook.course.grading.formats import open_results
 from mcbook.course.grading.gradebook.one_lab import (
     check_export,
     fill_export,
@@ -39,7 +39,7 @@ from mcbook.course.grading.intake import (
     Upload,
 )
 from mcbook.course.grading.marking.markbook import Markbook
-from mcbook.course.grading.marking.spreadsheets import Spreadsheets
+from mcbook.course.grading.marking.synchronisation import Spreadsheets
 from mcbook.course.grading.publish import publish
 from mcbook.course.grading.records import (
     MarkScheme,

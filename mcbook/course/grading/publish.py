@@ -23,7 +23,7 @@ from mcbook.course.grading.marking.grades import (
     submission_sheet,
 )
 from mcbook.course.grading.marking.markbook import Markbook
-from mcbook.course.grading.marking.spreadsheets import Spreadsheets
+from mcbook.course.grading.marking.synchronisation import Spreadsheets
 from mcbook.course.grading.reports import feedback, feedback_zip
 from mcbook.course.grading.reports.pages import Pages
 from mcbook.course.grading.results import ResultsFolder

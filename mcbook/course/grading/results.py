@@ -7,7 +7,7 @@
     data/*.log         what was written or read before, and a spare of marks/
     records/KEY.json   outcomes, under a digest of their key: safe to delete
 
-`earlier_formats` reads the folders of earlier releases.
+`formats` reads the folders of earlier releases.
 """
 
 import json

@@ -37,7 +37,7 @@ class Markbook:
         self.graded = graded  # replaced after each run of the checks
         self.saves = saves
         self.history = History(folder, saves)
-        # `spreadsheets` reads these three from marks.csv.
+        # `synchronisation` reads these three from marks.csv.
         self.left_out: Sequence[str] = ()  # columns of the rubric's parts
         self.own_columns: Sequence[str] = ()  # manual, but not the rubric's
         self.absent: Sequence[Record] = ()  # with a total, but no submission

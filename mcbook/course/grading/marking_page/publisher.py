@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from mcbook.course.errors import CourseError
-from mcbook.course.grading.earlier_formats import open_graded
+from mcbook.course.grading.formats import open_graded
 from mcbook.course.grading.publish import publish
 from mcbook.course.grading.results import ResultsFolder
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from mcbook.course.grading.earlier_formats import read_totals
+from mcbook.course.grading.formats import read_totals
 from tests.course.grading.tabs import Tab
 
 STORED = Path(__file__).with_name("stored")

@@ -30,7 +30,7 @@ from mcbook.course.grading.marking.columns import (
 )
 from mcbook.course.grading.marking.grades import CHANGED, Grade
 from mcbook.course.grading.marking.markbook import Markbook
-from mcbook.course.grading.marking.spreadsheets import Cells, Spreadsheets
+from mcbook.course.grading.marking.synchronisation import Cells, Spreadsheets
 from mcbook.course.grading.records import (
     Block,
     Item,
